@@ -1,0 +1,27 @@
+"""Contact-rich robot tasks for Gymnasium, and a planner that solves them with no training."""
+
+from iddp_gym import costs
+from iddp_gym.common.machine import VERSION as __version__
+from iddp_gym.common.storage import FileFormatError
+from iddp_gym.common.user_functions import SlowFunctionWarning
+from iddp_gym.costs.cost import Cost
+from iddp_gym.dynamics.contact_laws import MujocoContact, SoftContact
+from iddp_gym.dynamics.errors import SimulationError, UnsupportedModelError
+from iddp_gym.dynamics.implicit import ImplicitDynamics
+from iddp_gym.dynamics.interface import Dynamics, Forces
+from iddp_gym.dynamics.mujoco_dynamics import MujocoDynamics
+from iddp_gym.dynamics.robot import RobotDynamics
+from iddp_gym.dynamics.robot_model import RobotModel, load_model
+from iddp_gym.envs.registration import register, register_built_in
+from iddp_gym.envs.task_env import TaskEnv
+from iddp_gym.envs.vector_env import TaskVectorEnv
+from iddp_gym.planners.plan import Plan
+from iddp_gym.planners.policy import IDDPPolicy
+from iddp_gym.planners.problem import Problem
+from iddp_gym.planners.settings import PlannerSettings
+from iddp_gym.planners.solve import solve
+from iddp_gym.tasks.observation import Observation
+from iddp_gym.tasks.push import Push
+from iddp_gym.tasks.task import Task
+
+register_built_in()

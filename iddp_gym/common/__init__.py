@@ -1,0 +1,1 @@
+"""What every layer needs: compilation, input checks, small linear algebra and files."""

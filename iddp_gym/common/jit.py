@@ -1,0 +1,131 @@
+"""The decorators that own Numba's options and its cache."""
+
+import functools
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+from iddp_gym.common.whole_program import KernelPipeline, StagePipeline
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_config: Any = numba.config
+_PACKAGE = Path(__file__).resolve().parent.parent
+_IMPORT = re.compile(r"^from iddp_gym\.([\w.]+) import", re.MULTILINE)
+
+# Without reference counting (_nrt) a kernel cannot allocate, and must never return an array.
+# The fastmath flags leave out those that would let the compiler assume that there is no NaN.
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    "no_cfunc_wrapper": True,
+    "pipeline_class": StagePipeline,
+}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, and cache it on disk.
+
+    Call it with one signature only: Numba's cache mixes up signatures when processes race.
+    """
+    return _compile(function, _OPTIONS)
+
+
+def allocating_kernel(function: F) -> F:
+    """A `kernel` that may create arrays."""
+    return _compile(function, _OPTIONS | {"_nrt": True})
+
+
+def stage(function: F) -> F:
+    """Let kernels call a function. From Python it stays plain Python."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
+
+
+def allocating_stage(function: F) -> F:
+    """A `stage` that may create arrays for its own use."""
+    return cast(F, register_jitable(**_OPTIONS | {"_nrt": True})(function))
+
+
+def inline(function: F) -> F:
+    """A `stage` that is always inlined."""
+    return cast(F, register_jitable(**_OPTIONS, forceinline=True)(function))
+
+
+def _compile(function: F, options: dict[str, Any]) -> F:
+    directory = _cache_directory(function.__module__)
+    options = options | {"pipeline_class": KernelPipeline}
+    # Numba reads the directory while decorating; the user's own functions keep theirs.
+    previous, _config.CACHE_DIR = _config.CACHE_DIR, directory or ""
+    try:
+        decorate = numba.njit(cache=directory is not None, nogil=True, **options)
+        return cast(F, decorate(function))
+    finally:
+        _config.CACHE_DIR = previous
+
+
+def _cache_directory(module: str) -> str | None:
+    """A directory named after every source that the module's kernels can depend on.
+
+    Numba checks only a function's own file, and ignores bounds checking on a warm cache.
+    """
+    root = _cache_root()
+    if root is None:
+        return None
+    names = {module.removeprefix("iddp_gym.")}
+    while imported := {new for name in names for new in _IMPORT.findall(_source(name))} - names:
+        names |= imported
+    text = "".join(map(_source, sorted(names))) + str(_config.BOUNDSCHECK)
+    return str(root / hashlib.sha256(text.encode()).hexdigest()[:16])
+
+
+@functools.cache
+def _source(module: str) -> str:
+    path = _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_text(encoding="utf-8") if path.is_file() else ""
+
+
+@functools.cache
+def _cache_root() -> Path | None:
+    base = _config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    root = Path(base) / "iddp-gym"
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError:
+        return None
+    return root
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause, once, when one of our kernels misses the cache."""
+
+    announced = False
+
+    def on_start(self, event: Any) -> None:
+        if self.announced or not event.data["dispatcher"].py_func.__module__.startswith("iddp_gym"):
+            return
+        self.announced = True
+        future = (
+            "Later runs load the result from disk."
+            if _cache_root()
+            else "Set NUMBA_CACHE_DIR to a writable folder to keep the result."
+        )
+        print(
+            f"iddp-gym: compiling, which can take a minute. {future}", file=sys.stderr, flush=True
+        )
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

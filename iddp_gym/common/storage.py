@@ -1,0 +1,109 @@
+"""Files that are written whole or not at all, carry a format and a version, and hold no pickle."""
+
+import contextlib
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+class FileFormatError(ValueError):
+    """A file is truncated, is of another kind, or comes from a newer release."""
+
+
+@contextlib.contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yields a temporary path with the same suffix, which replaces `path` on success."""
+    target = Path(path)
+    if target.is_dir():
+        raise IsADirectoryError(f"cannot write '{target}': it is a folder")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    temporary = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        yield temporary
+        with open(temporary, "rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="")
+
+
+class Format:
+    """One kind of file: a JSON document, or a `.npz` of arrays with such a document inside."""
+
+    def __init__(self, name: str, version: int) -> None:
+        self.name, self.version = name, version
+
+    def write_json(self, path: PathLike, content: Mapping[str, Any]) -> None:
+        write_text(path, json.dumps(self._stamp(content), indent=1, allow_nan=False) + "\n")
+
+    def write_arrays(
+        self, path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Any]
+    ) -> None:
+        with atomic(path) as temporary, open(temporary, "wb") as file:
+            np.savez_compressed(
+                file, header=json.dumps(self._stamp(header)), allow_pickle=False, **arrays
+            )
+
+    @contextlib.contextmanager
+    def read_json(self, path: PathLike) -> Iterator[dict[str, Any]]:
+        """Yields the content. A key or a shape that is wrong inside the block blames the file."""
+        with self._blame(path):
+            yield self._check(path, json.loads(Path(path).read_bytes()))
+
+    @contextlib.contextmanager
+    def read_arrays(self, path: PathLike) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+        """Yields the header and the arrays, as `read_json` does."""
+        with self._blame(path), open(path, "rb") as file:
+            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+                header = json.loads(str(archive["header"])) if "header" in archive else None
+                header = self._check(path, header)
+                arrays = {name: archive[name] for name in archive.files if name != "header"}
+            yield header, arrays
+
+    def _stamp(self, content: Mapping[str, Any]) -> dict[str, Any]:
+        return {"format": f"iddp-gym {self.name}", "version": self.version, **content}
+
+    def _check(self, path: PathLike, content: Any) -> dict[str, Any]:
+        found = content.get("format") if isinstance(content, dict) else None
+        if found != f"iddp-gym {self.name}":
+            kind = f"its format is '{found}'" if found else "it names no format"
+            raise FileFormatError(f"'{path}' is not an iddp-gym {self.name}: {kind}")
+        if content["version"] > self.version:
+            raise FileFormatError(
+                f"'{path}' has the newer format version {content['version']}, and this release "
+                f"reads up to {self.version}. Upgrade iddp-gym."
+            )
+        return dict(content)
+
+    @contextlib.contextmanager
+    def _blame(self, path: PathLike) -> Iterator[None]:
+        try:
+            yield
+        except FileFormatError:
+            raise
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            ValueError,
+            LookupError,
+            TypeError,
+        ) as error:
+            raise FileFormatError(
+                f"'{path}' is truncated, damaged or not an iddp-gym {self.name} "
+                f"({type(error).__name__}: {error})"
+            ) from None

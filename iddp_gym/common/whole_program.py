@@ -1,0 +1,53 @@
+"""Numba pipelines that optimise a kernel and all that it calls once, as one program.
+
+By default Numba optimises every function with all its callees and generates code for it, so the
+engine's innermost stage is compiled again at each level above it. That is most of the compile time.
+Here a stage only keeps its LLVM code for its callers. The hooks are private to Numba: should they
+go, these overrides are never called, and compiling is slow but still right.
+"""
+
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _StageLibrary(JITCodeLibrary):
+    def _optimize_final_module(self: Any) -> None:
+        module = self._final_module
+        for function in module.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"
+        self._shared_module = module
+        # Numba writes to each function's environment variable, so those alone get generated.
+        names = [value.name for value in module.global_variables if "NumbaEnv" in value.name]
+        stub = "".join(f'@"{name}" = common global ptr null\n' for name in names)
+        self._final_module = llvm.parse_assembly(stub)
+
+
+class _KernelLibrary(JITCodeLibrary):
+    def _optimize_final_module(self: Any) -> None:
+        # Private functions lose the arguments that they do not use: most of a model and its data.
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr and "iddp_gym" in function.name:
+                function.linkage = "internal"
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        # Our loops are short: unrolled or vectorised copies of them cost more than they save.
+        tuning.loop_unrolling = tuning.loop_interleaving = False
+        tuning.loop_vectorization = tuning.slp_vectorization = False
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class StagePipeline(Compiler):
+    library_class: type[JITCodeLibrary] = _StageLibrary
+
+    def compile_extra(self: Any, func: Any) -> Any:
+        self.state.library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
+        return Compiler.compile_extra(self, func)
+
+
+class KernelPipeline(StagePipeline):
+    library_class = _KernelLibrary

@@ -1,0 +1,1 @@
+"""Model loading, rigid bodies, contact laws, integrators and their derivatives."""

@@ -1,0 +1,200 @@
+"""The distance, point and frame of each contact candidate, and how they move with the joints.
+
+A contact's normal points from its first shape to its second. Points and tangents follow MuJoCo's
+colliders, because a pyramidal friction cone is not the same in all directions.
+"""
+
+import math
+
+from iddp_gym.common.jit import inline, stage
+from iddp_gym.common.types import Record
+from iddp_gym.dynamics.engine.data import Data
+from iddp_gym.dynamics.engine.model import PLANE_CORNER, PLANE_RIM, PLANE_ROUND, SEGMENTS, Model
+from iddp_gym.dynamics.engine.spatial import Spatial, velocity_at
+from iddp_gym.dynamics.engine.vectors import (
+    IDENTITY,
+    ZERO,
+    Vector,
+    add,
+    add_scaled,
+    apply,
+    cross,
+    dot,
+    length,
+    load,
+    load_matrix,
+    reject,
+    scale,
+    store,
+    subtract,
+)
+
+# Directions whose sine is below this count as parallel.
+_PARALLEL = 1e-8
+
+
+@stage
+def collide(m: Model, d: Data) -> None:
+    """Place the shapes, then find every candidate's distance, point and normal."""
+    for i in range(len(m.shapes)):
+        shape, placed = m.shapes[i], d.shapes[i]
+        link = d.links[shape.link]
+        rotation = load_matrix(link.rotation)
+        store(placed.centre, add(load(link.position), apply(rotation, load(shape.centre))))
+        store(placed.arm, apply(rotation, load(shape.arm)))
+        store(placed.spoke, apply(rotation, load(shape.spoke)))
+    for c in range(m.options[0].contacts):
+        contact, state = m.constraints[c], d.constraints[c]
+        first, second = d.shapes[contact.first], d.shapes[contact.second]
+        radius, first_radius = m.shapes[contact.second].radius, m.shapes[contact.first].radius
+        normal, centre = load(first.arm), load(second.centre)
+        if contact.kind == SEGMENTS:
+            start, centre = _closest_points(first, second, state)
+            span = length(subtract(centre, start))
+            normal = scale(subtract(centre, start), 1.0 / span) if span > 0.0 else IDENTITY[0]
+            distance = span - first_radius - radius
+        else:
+            if contact.kind == PLANE_RIM:
+                centre = add(centre, _rim_offset(contact, second, normal, ZERO)[0])
+            else:
+                centre = add_scaled(centre, load(second.arm), contact.side)
+            distance = dot(normal, subtract(centre, load(first.centre))) - radius
+        store(state.normal, normal)
+        store(state.point, add_scaled(centre, normal, -radius - contact.midway * distance))
+        upper_corner = contact.kind == PLANE_CORNER and dot(normal, load(second.arm)) > 0.0
+        state.distance = math.inf if upper_corner and not contact.anticipates else distance
+
+
+@stage
+def find_tangent(contact: Record, second: Record, state: Record) -> None:
+    normal = load(state.normal)
+    tangent = reject(_tangent_hint(contact, second, normal)[0], normal)
+    store(state.tangent, scale(tangent, 1.0 / length(tangent)))
+
+
+@stage
+def contact_motion(
+    contact: Record,
+    first: Record,
+    second: Record,
+    state: Record,
+    radius: float,
+    first_motion: Spatial,
+    second_motion: Spatial,
+) -> tuple[Vector, Vector]:
+    """The velocity of the contact point and the spin of its frame, as the two shapes move."""
+    normal, point = load(state.normal), load(state.point)
+    depth = radius + contact.midway * state.distance
+    centre = add_scaled(point, normal, depth)
+    centre_rate = velocity_at(second_motion, centre)
+    normal_rate = ZERO
+    if contact.kind == SEGMENTS:
+        start = add_scaled(load(first.centre), load(first.arm), state.along[0])
+        gap = subtract(centre, start)
+        gap_rate = subtract(centre_rate, velocity_at(first_motion, start))
+        first_slide, second_slide = _closest_point_rates(
+            first, second, state, gap, gap_rate, first_motion[0], second_motion[0]
+        )
+        centre_rate = add(centre_rate, second_slide)
+        gap_rate = add(gap_rate, subtract(second_slide, first_slide))
+        normal_rate = scale(reject(gap_rate, normal), 1.0 / max(length(gap), _PARALLEL))
+    else:
+        if contact.kind == PLANE_RIM:
+            offset_rate = _rim_offset(contact, second, normal, second_motion[0])[1]
+            centre_rate = add(velocity_at(second_motion, load(second.centre)), offset_rate)
+        gap_rate = centre_rate
+    distance_rate = dot(normal, gap_rate)
+    point_rate = add_scaled(centre_rate, normal, -contact.midway * distance_rate)
+    point_rate = add_scaled(point_rate, normal_rate, -depth)
+
+    hint, carried = _tangent_hint(contact, second, normal)
+    hint_rate = cross(second_motion[0], hint) if carried else ZERO
+    tangent = load(state.tangent)
+    swing = dot(cross(normal, tangent), add_scaled(hint_rate, normal_rate, -dot(normal, hint)))
+    spin = add_scaled(cross(normal, normal_rate), normal, swing / dot(tangent, hint))
+    return point_rate, spin
+
+
+@inline
+def _tangent_hint(contact: Record, second: Record, normal: Vector) -> tuple[Vector, bool]:
+    """The direction that the first tangent follows, and whether the second shape carries it."""
+    arm = load(second.arm)
+    if contact.kind == PLANE_ROUND and length(reject(arm, normal)) > _PARALLEL * length(arm):
+        return arm, True
+    return (IDENTITY[1] if abs(normal[1]) < 0.5 else IDENTITY[2]), False
+
+
+@stage
+def _rim_offset(
+    contact: Record, cylinder: Record, normal: Vector, spin: Vector
+) -> tuple[Vector, Vector]:
+    """From a cylinder's centre to a point on its rim, and the rate of that under a spin."""
+    arm, spoke = load(cylinder.arm), load(cylinder.spoke)
+    if dot(arm, normal) > 0.0:
+        arm = scale(arm, -1.0)
+    axis = scale(arm, 1.0 / length(arm))
+    axis_rate, spoke_rate = cross(spin, axis), cross(spin, spoke)
+    downhill = scale(reject(normal, axis), -1.0)
+    tilt, radius = length(downhill), length(spoke)
+    if tilt > 1e-14:
+        downhill = scale(downhill, 1.0 / tilt)
+        rate = add_scaled(scale(axis_rate, dot(axis, normal)), axis, dot(axis_rate, normal))
+        spoke, spoke_rate = scale(downhill, radius), scale(reject(rate, downhill), radius / tilt)
+    sideways = cross(spoke, axis)
+    sideways_rate = add(cross(spoke_rate, axis), cross(spoke, axis_rate))
+    down, across = contact.rim[0], contact.rim[1]
+    arm = scale(arm, contact.side)
+    return (
+        add_scaled(add_scaled(arm, spoke, down), sideways, across),
+        add_scaled(add_scaled(cross(spin, arm), spoke_rate, down), sideways_rate, across),
+    )
+
+
+@inline
+def _closest_points(first: Record, second: Record, state: Record) -> tuple[Vector, Vector]:
+    """On two segments, either of which may be a point."""
+    a, b = load(first.arm), load(second.arm)
+    gap = subtract(load(second.centre), load(first.centre))
+    aa, ab, bb, ag, bg = dot(a, a), dot(a, b), dot(b, b), dot(a, gap), dot(b, gap)
+    determinant = aa * bb - ab * ab
+    s = t = 0.0
+    if determinant > 1e-14 * aa * bb:
+        s = min(max((ag * bb - ab * bg) / determinant, -1.0), 1.0)
+    elif aa > 0.0:  # parallel: the middle of the overlap
+        low, high = (ag - abs(ab)) / aa, (ag + abs(ab)) / aa
+        s = 0.5 * (min(max(low, -1.0), 1.0) + min(max(high, -1.0), 1.0))
+    if bb > 0.0:
+        t = (ab * s - bg) / bb
+        if abs(t) > 1.0:
+            t = math.copysign(1.0, t)
+            s = min(max((ag + ab * t) / aa, -1.0), 1.0) if aa > 0.0 else 0.0
+    state.along[0], state.along[1] = s, t
+    return add_scaled(load(first.centre), a, s), add_scaled(load(second.centre), b, t)
+
+
+@inline
+def _closest_point_rates(
+    first: Record,
+    second: Record,
+    state: Record,
+    gap: Vector,
+    gap_rate: Vector,
+    first_spin: Vector,
+    second_spin: Vector,
+) -> tuple[Vector, Vector]:
+    """How the closest points slide along their segments to keep the gap square to them."""
+    a, b = load(first.arm), load(second.arm)
+    aa, ab, bb = dot(a, a), dot(a, b), dot(b, b)
+    first_free = aa > 0.0 and abs(state.along[0]) < 1.0
+    second_free = bb > 0.0 and abs(state.along[1]) < 1.0
+    first_pull = dot(a, gap_rate) + dot(cross(first_spin, a), gap)
+    second_pull = dot(b, gap_rate) + dot(cross(second_spin, b), gap)
+    determinant = aa * bb - ab * ab
+    s_rate = t_rate = 0.0
+    if first_free and second_free and determinant > 1e-14 * aa * bb:
+        s_rate = (first_pull * bb - ab * second_pull) / determinant
+    elif first_free and not second_free:
+        s_rate = first_pull / aa
+    if second_free:
+        t_rate = (ab * s_rate - second_pull) / bb
+    return scale(a, s_rate), scale(b, t_rate)

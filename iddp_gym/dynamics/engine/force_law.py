@@ -1,0 +1,98 @@
+"""The closed-form force of one constraint, and the impedance that scales it."""
+
+import math
+
+from iddp_gym.common.jit import inline, stage
+from iddp_gym.common.types import Record, Records
+from iddp_gym.dynamics.engine.model import INTERVAL, PYRAMID
+from iddp_gym.dynamics.engine.regions import SEPARATE, SLIP, STICK, WITHIN, Regions, clamp, settle
+
+
+@stage
+def project(constraint: Record, slot: int, rows: Records, step: float, regions: Regions) -> None:
+    """Set the force, and its Jacobian, at the residual `step` along the search direction."""
+    at, size = constraint.row, constraint.rows
+    for i in range(size):
+        rows[at + i].force = -(rows[at + i].residual + step * rows[at + i].change)
+        for j in range(6):
+            rows[at + i].slope[j] = 0.0
+    if constraint.force_set == INTERVAL:
+        row = rows[at]
+        bound = constraint.bound / row.scale
+        row.force = clamp(regions, slot, row.force, -bound, bound)
+        row.slope[0] = 1.0 if regions.labels[slot] == WITHIN else 0.0
+    elif constraint.force_set == PYRAMID:
+        _sum_pyramid_edges(rows, at, size, slot, regions)
+    else:
+        _project_on_cone(rows, at, size, constraint.slope, slot, regions)
+
+
+@inline
+def _project_on_cone(
+    rows: Records, at: int, size: int, slope: float, slot: int, regions: Regions
+) -> None:
+    normal, square = rows[at].force, 0.0
+    for i in range(1, size):
+        square += rows[at + i].force * rows[at + i].force
+    tangent = math.sqrt(square)
+    found = SEPARATE if normal + slope * tangent <= 0.0 else SLIP
+    region = settle(regions, slot, STICK if normal > 0.0 and tangent <= slope * normal else found)
+    if region == SEPARATE:
+        for i in range(size):
+            rows[at + i].force = 0.0
+    elif region == STICK:
+        for i in range(size):
+            rows[at + i].slope[i] = 1.0
+    else:
+        share = 1.0 / (1.0 + slope * slope)
+        push = share * (normal + slope * tangent)
+        reciprocal = 1.0 / tangent
+        shrink = slope * push * reciprocal
+        bend = (share * slope * slope - shrink) * reciprocal * reciprocal
+        rows[at].force, rows[at].slope[0] = push, share
+        for i in range(1, size):
+            row = rows[at + i]
+            rows[at].slope[i] = row.slope[0] = share * slope * reciprocal * row.force
+            for j in range(1, size):
+                row.slope[j] = bend * row.force * rows[at + j].force
+            row.slope[i] += shrink
+        for i in range(1, size):
+            rows[at + i].force *= shrink
+
+
+@inline
+def _sum_pyramid_edges(rows: Records, at: int, size: int, slot: int, regions: Regions) -> None:
+    """Each edge, normal ± one other row, pushes on its own."""
+    normal, found = rows[at].force, 0
+    for i in range(1, size):
+        found |= (normal + rows[at + i].force > 0.0) << (2 * i)
+        found |= (normal - rows[at + i].force > 0.0) << (2 * i + 1)
+    edges = settle(regions, slot, found)
+    rows[at].force = 0.0
+    for i in range(1, size):
+        row = rows[at + i]
+        plus, minus = (edges >> (2 * i)) & 1, (edges >> (2 * i + 1)) & 1
+        both, lean = float(plus + minus), float(plus - minus)
+        rows[at].force += both * normal + lean * row.force
+        row.force = lean * normal + both * row.force
+        rows[at].slope[0] += both
+        rows[at].slope[i] = row.slope[0] = lean
+        row.slope[i] = both
+
+
+@stage
+def impedance(constraint: Record, violation: float) -> tuple[float, float]:
+    """MuJoCo's impedance d and its slope. The paper's law has a constant d = ½."""
+    shape = constraint.impedance
+    start, end, width, middle, power = shape[0], shape[1], shape[2], shape[3], shape[4]
+    if start == end or abs(violation) >= width:
+        return end, 0.0
+    x = abs(violation) / width
+    if x <= middle:
+        ratio = (x / middle) ** (power - 1.0)
+        rise = x * ratio
+    else:
+        ratio = ((1.0 - x) / (1.0 - middle)) ** (power - 1.0)
+        rise = 1.0 - (1.0 - x) * ratio
+    slope = math.copysign(1.0, violation) * (end - start) * power * ratio / width
+    return start + rise * (end - start), slope

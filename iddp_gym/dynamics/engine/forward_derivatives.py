@@ -1,0 +1,143 @@
+"""Forward-mode derivatives of the forward dynamics: the paper's formulation (i).
+
+This is a second route to what `differentiate_inverse` computes, so that their agreement is
+evidence. It solves the contact problem, pushes one tangent at a time through a = M⁻¹ (τ - H + Jᵀ f),
+and differentiates the forces in their own space. Only the derivatives of the contact geometry and
+of the joint forces are shared.
+"""
+
+import numpy as np
+
+from iddp_gym.common.jit import allocating_stage, stage
+from iddp_gym.common.linalg import (
+    add_product,
+    add_row,
+    cholesky,
+    cholesky_solve,
+    cholesky_solve_columns,
+    copy_matrix,
+    inner,
+    solve_columns,
+    zero_matrix,
+)
+from iddp_gym.common.types import Array
+from iddp_gym.dynamics.engine.acceleration import accelerate
+from iddp_gym.dynamics.engine.constraint_derivatives import differentiate_constraints
+from iddp_gym.dynamics.engine.data import Data
+from iddp_gym.dynamics.engine.joint_forces import add_joint_force_derivatives
+from iddp_gym.dynamics.engine.model import Model
+from iddp_gym.dynamics.engine.newton import project_admitted
+from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
+from iddp_gym.dynamics.engine.rigid_bodies import sweep_response
+from iddp_gym.dynamics.engine.spatial import (
+    ZERO6,
+    Spatial,
+    add6,
+    add_scaled6,
+    apply_inertia,
+    cross_twist,
+    cross_wrench,
+    dot6,
+    load6,
+    store6,
+)
+
+
+@allocating_stage
+def by_forward_dynamics(
+    m: Model, d: Data, x: Array, u: Array, a: Array, regions: Regions, out: Array
+) -> bool:
+    """A `Differentiator`."""
+    nv = len(a)
+    v, a = x[len(x) - nv :], a.copy()
+    if not accelerate(m, d, x, u, a[:0], a, regions):
+        return False
+    project_admitted(m.constraints, d.admitted, d.rows, 0.0, regions)
+    sweep_response(m.links, a, d.links, d.dofs)
+    zero_matrix(out)
+    tangents = np.zeros((2, len(m.links), 6))
+    for k in range(nv):
+        _subtract_tangent(m, d, v, a, k, True, tangents, out[:, k])
+        _subtract_tangent(m, d, v, a, k, False, tangents, out[:, nv + k])
+    add_joint_force_derivatives(m, x, regions, out)
+    differentiate_constraints(m, d, v, a, regions, out)
+    copy_matrix(d.mass, d.factor)
+    if not cholesky(d.factor, nv):
+        return False
+    cholesky_solve_columns(d.factor, nv, out)
+    return _add_force_response(m, d, regions, out)
+
+
+@stage
+def _subtract_tangent(
+    m: Model, d: Data, v: Array, a: Array, k: int, position: bool, tangents: Array, out: Array
+) -> None:
+    """out -= dM a + dH, for a unit change in the position or the speed of coordinate k."""
+    velocities, accelerations = tangents[0], tangents[1]
+    for i in range(1, len(m.links)):
+        link, state = m.links[i], d.links[i]
+        turn = load6(d.dofs[k].axis) if position and m.moves[i, k] else ZERO6
+        joint, d_joint, d_acceleration = ZERO6, ZERO6, load6(accelerations[link.parent])
+        for j in range(link.first_dof, link.end_dof):
+            axis = load6(d.dofs[j].axis)
+            joint = add_scaled6(joint, axis, v[j])
+            d_joint = add_scaled6(d_joint, cross_twist(turn, axis), v[j])
+            d_joint = add_scaled6(d_joint, axis, 1.0 if j == k and not position else 0.0)
+            d_acceleration = add_scaled6(d_acceleration, cross_twist(turn, axis), a[j])
+        velocity = load6(state.velocity)
+        acceleration = add6(load6(state.drift), load6(state.response))
+        d_velocity = add6(load6(velocities[link.parent]), d_joint)
+        d_acceleration = add6(d_acceleration, cross_twist(d_velocity, joint))
+        d_acceleration = add6(d_acceleration, cross_twist(velocity, d_joint))
+        store6(velocities[i], d_velocity)
+        store6(accelerations[i], d_acceleration)
+
+        momentum = apply_inertia(state.inertia, velocity)
+        d_momentum = _product_tangent(state.inertia, turn, velocity, d_velocity)
+        wrench = add6(apply_inertia(state.inertia, acceleration), cross_wrench(velocity, momentum))
+        d_wrench = add6(
+            _product_tangent(state.inertia, turn, acceleration, d_acceleration),
+            add6(cross_wrench(d_velocity, momentum), cross_wrench(velocity, d_momentum)),
+        )
+        for j in range(len(v)):
+            if m.moves[i, j]:
+                axis = load6(d.dofs[j].axis)
+                out[j] -= dot6(axis, d_wrench)
+                if m.moves[m.dofs[j].link, k]:
+                    out[j] -= dot6(cross_twist(turn, axis), wrench)
+
+
+@stage
+def _product_tangent(inertia: Array, turn: Spatial, twist: Spatial, d_twist: Spatial) -> Spatial:
+    """d(I twist), for an inertia that moves with `turn`."""
+    relative = add_scaled6(d_twist, cross_twist(turn, twist), -1.0)
+    return add6(cross_wrench(turn, apply_inertia(inertia, twist)), apply_inertia(inertia, relative))
+
+
+@allocating_stage
+def _add_force_response(m: Model, d: Data, regions: Regions, out: Array) -> bool:
+    """out += M⁻¹ Jᵀ df, with (I + P' A) df = -P' (J out + dy) and A = J M⁻¹ Jᵀ."""
+    nv, size = len(out), 0
+    pushing = [c for c in d.admitted[: d.admitted[-1]] if regions.labels[c] != SEPARATE]
+    for c in pushing:
+        size += m.constraints[c].rows
+    weighted, mobility = np.zeros((size, nv)), np.zeros((size, nv))
+    forces, system = np.zeros((size, out.shape[1])), np.zeros((size, size))
+    i = 0
+    for c in pushing:
+        at, rows = m.constraints[c].row, m.constraints[c].rows
+        for row in range(at, at + rows):
+            for k in range(rows):
+                add_row(d.jacobian, at + k, -d.rows[row].slope[k], weighted, i)
+                add_row(d.residual_sensitivity, at + k, -d.rows[row].slope[k], forces, i)
+            add_row(d.jacobian, row, 1.0, mobility, i)
+            cholesky_solve(d.factor, nv, mobility[i])
+            i += 1
+    add_product(weighted, out, forces)
+    for i in range(size):
+        for j in range(size):
+            system[i, j] = (i == j) - inner(weighted[i], mobility[j])
+    if not solve_columns(system, size, forces):
+        return False
+    add_product(mobility.T, forces, out)
+    return True

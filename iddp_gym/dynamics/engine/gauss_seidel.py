@@ -1,0 +1,73 @@
+"""The paper's forward solver: projected Gauss-Seidel on the forces.
+
+Each contact takes a projected gradient step with one step size for all its rows, so that the only
+fixed point is the optimum. The usual sweep, normal first and friction after, can stick at zero
+force while a contact slides just above the floor.
+"""
+
+from iddp_gym.common.jit import stage
+from iddp_gym.common.linalg import cholesky, cholesky_solve, copy, copy_matrix, inner
+from iddp_gym.common.types import Array
+from iddp_gym.dynamics.engine.data import Data
+from iddp_gym.dynamics.engine.force_law import project
+from iddp_gym.dynamics.engine.model import PYRAMID, Model
+from iddp_gym.dynamics.engine.regions import Regions
+
+_TOLERANCE = 1e-11  # between the forward and the inverse forces, relative
+_ROUNDING = 4e-15
+_MAX_SWEEPS = 1_000_000
+
+
+@stage
+def solve_gauss_seidel(m: Model, d: Data, a: Array, regions: Regions) -> bool:
+    """Find `a` over the admitted constraints. False if it does not converge."""
+    nv = len(a)
+    copy_matrix(d.mass, d.factor)
+    if not cholesky(d.factor, nv):
+        return False
+    mobility = d.weighted_jacobian  # each row holds M⁻¹ Jᵀ for one force
+    for n in range(d.admitted[-1]):
+        constraint = m.constraints[d.admitted[n]]
+        for r in range(constraint.row, constraint.row + constraint.rows):
+            row = d.rows[r]
+            row.free_residual = row.residual - inner(d.jacobian[r], a)
+            row.estimate = 0.0
+            copy(d.jacobian[r], mobility[r])
+            cholesky_solve(d.factor, nv, mobility[r])
+    copy(d.smooth_force, a)
+    cholesky_solve(d.factor, nv, a)
+
+    for _ in range(_MAX_SWEEPS):
+        error = allowed = 0.0
+        for n in range(d.admitted[-1]):
+            c = d.admitted[n]
+            constraint = m.constraints[c]
+            rows = range(constraint.row, constraint.row + constraint.rows)
+            # A pyramid's force is no projection, so it is relaxed toward its closed form instead.
+            relaxed = constraint.force_set == PYRAMID
+            stiffness = 1.0
+            for r in rows:
+                gain = 2.0 * constraint.rows if relaxed else 1.0
+                stiffness += gain * inner(d.jacobian[r], mobility[r])
+            for r in rows:
+                row = d.rows[r]
+                row.residual = row.free_residual + inner(d.jacobian[r], a)
+                target = row.estimate - (row.estimate + row.residual) / stiffness
+                row.change = 0.0 if relaxed else -target - row.residual
+            project(constraint, c, d.rows, 1.0, regions)
+            for r in rows:
+                row = d.rows[r]
+                change = (row.force - row.estimate) / (stiffness if relaxed else 1.0)
+                row.estimate += change
+                for j in range(nv):
+                    a[j] += change * mobility[r, j]
+                error = max(error, abs(change) * stiffness)
+                floor = _ROUNDING * (abs(row.free_residual) + stiffness * abs(row.estimate))
+                allowed = max(allowed, _TOLERANCE * abs(row.estimate) + floor)
+        if not error > allowed:
+            for n in range(d.admitted[-1]):
+                constraint = m.constraints[d.admitted[n]]
+                for r in range(constraint.row, constraint.row + constraint.rows):
+                    d.rows[r].residual = d.rows[r].free_residual + inner(d.jacobian[r], a)
+            return True
+    return False

@@ -1,0 +1,45 @@
+"""The kernels that Python calls about single states: forward and inverse dynamics, and points."""
+
+from iddp_gym.common.jit import kernel
+from iddp_gym.common.types import Array, Indices
+from iddp_gym.dynamics.engine.acceleration import accelerate, prepare
+from iddp_gym.dynamics.engine.collision import collide
+from iddp_gym.dynamics.engine.constraints import add_reported_forces
+from iddp_gym.dynamics.engine.data import Data
+from iddp_gym.dynamics.engine.model import Model
+from iddp_gym.dynamics.engine.newton import inverse_residual
+from iddp_gym.dynamics.engine.regions import Regions
+from iddp_gym.dynamics.engine.rigid_bodies import place_links
+from iddp_gym.dynamics.engine.vectors import (
+    load,
+    store,
+    subtract,
+)
+
+
+@kernel
+def forward(
+    m: Model, d: Data, labels: Indices, x: Array, u: Array, applied: Array, a: Array, forces: Array
+) -> bool:
+    solved = accelerate(m, d, x, u, applied, a, Regions(labels, False))
+    add_reported_forces(m, d, 1.0, forces)
+    return solved
+
+
+@kernel
+def inverse(
+    m: Model, d: Data, labels: Indices, x: Array, u: Array, a: Array, forces: Array
+) -> None:
+    """Leaves in `d.gradient` the force that `a` needs beyond what the control `u` gives."""
+    prepare(m, d, x, u, a, Regions(labels, False))
+    inverse_residual(m, d, a)
+    add_reported_forces(m, d, 1.0, forces)
+
+
+@kernel
+def locate_contacts(m: Model, d: Data, x: Array, points: Array, distances: Array) -> None:
+    place_links(m.links, m.options[0].origin, x, d.links, d.dofs)
+    collide(m, d)
+    for c in range(len(points)):
+        store(points[c], subtract(load(d.constraints[c].point), load(d.links[0].position)))
+        distances[c] = d.constraints[c].distance

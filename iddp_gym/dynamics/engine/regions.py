@@ -1,0 +1,35 @@
+"""Which smooth piece of the dynamics a state lies in.
+
+A state's regions are one integer for each constraint, actuator and degree of freedom, in that
+order. The engine writes them as it goes; given frozen regions it obeys them instead, which extends
+that smooth piece past its edges so that derivatives can be differenced safely.
+"""
+
+from typing import NamedTuple
+
+from iddp_gym.common.jit import inline
+from iddp_gym.common.types import Indices
+
+# A cone's regions. A pyramid's region has one bit for each edge that pushes.
+SEPARATE, STICK, SLIP = range(3)
+# A clamp's regions. None is SEPARATE, because dry friction always acts.
+BELOW, WITHIN, ABOVE = range(1, 4)
+
+
+class Regions(NamedTuple):
+    labels: Indices
+    frozen: bool
+
+
+@inline
+def settle(regions: Regions, slot: int, found: int) -> int:
+    """The region to use, given the one that the state is found in."""
+    if not regions.frozen:
+        regions.labels[slot] = found
+    return regions.labels[slot]
+
+
+@inline
+def clamp(regions: Regions, slot: int, value: float, lower: float, upper: float) -> float:
+    region = settle(regions, slot, BELOW if value < lower else ABOVE if value > upper else WITHIN)
+    return lower if region == BELOW else upper if region == ABOVE else value

@@ -1,0 +1,131 @@
+"""The classical fourth-order Runge-Kutta method, with Munthe-Kaas's correction for rotations."""
+
+from iddp_gym.common.jit import inline, stage
+from iddp_gym.common.linalg import add_row, copy_matrix, fill, zero_matrix
+from iddp_gym.common.types import Array, Indices
+from iddp_gym.dynamics.engine.acceleration import Differentiator, accelerate, chain
+from iddp_gym.dynamics.engine.constraints import add_reported_forces
+from iddp_gym.dynamics.engine.data import Data, Work
+from iddp_gym.dynamics.engine.manifold import (
+    integrate,
+    integrate_sensitivity,
+    load_column,
+    store_column,
+)
+from iddp_gym.dynamics.engine.model import Model
+from iddp_gym.dynamics.engine.regions import Regions
+from iddp_gym.dynamics.engine.vectors import Vector, add, add_scaled, cross, load_at, store_at
+
+_NODES = (0.0, 0.5, 0.5, 1.0)
+_WEIGHTS = (1.0 / 6.0, 1.0 / 3.0, 1.0 / 3.0, 1.0 / 6.0)
+
+
+@inline
+def step_runge_kutta(
+    m: Model, d: Data, w: Work, x: Array, u: Array, applied: Array, a: Array, forces: Array
+) -> bool:
+    """Advance `x` in place, and leave the four stages' accelerations in `a`."""
+    options = m.options[0]
+    for s in range(4):
+        _enter_stage(m.quaternions, w, x, a, s, options.timestep)
+        fill(a[s], 0.0)
+        if not accelerate(m, d, w.point, u, applied, a[s], Regions(w.labels[0], False)):
+            return False
+        add_reported_forces(m, d, _WEIGHTS[s] / options.substeps, forces)
+    _finish(m.quaternions, w, x, a, options.timestep)
+    return True
+
+
+@inline
+def linearize_runge_kutta(
+    differentiate: Differentiator,
+    m: Model,
+    d: Data,
+    w: Work,
+    x: Array,
+    u: Array,
+    a: Array,
+    labels: Indices,
+    frozen: bool,
+    of_a: Array,
+    of_x: Array,
+) -> bool:
+    """Advance `x` and its sensitivity `of_x`; `of_a` gets those of the four accelerations."""
+    h, nv, nz = m.options[0].timestep, a.shape[1], of_x.shape[1]
+    change, of_point = w.vectors[0], w.point_sensitivity
+    local, of_change, of_rate, of_travel = (
+        w.matrices[0],
+        w.matrices[1],
+        w.matrices[2],
+        w.matrices[3],
+    )
+    zero_matrix(of_travel)
+    for s in range(4):
+        _enter_stage(m.quaternions, w, x, a, s, h)
+        copy_matrix(of_x, of_point)
+        for i in range(nv):
+            for j in range(nz):
+                of_change[i, j] = _NODES[s] * h * of_rate[i, j] if s > 0 else 0.0
+                of_point[nv + i, j] += _NODES[s] * h * of_a[s - 1, i, j] if s > 0 else 0.0
+                of_rate[i, j] = of_point[nv + i, j]
+        _correct_rate_sensitivity(m.quaternions, change, w.point[len(x) - nv :], of_change, of_rate)
+        integrate_sensitivity(m.quaternions, change, of_change, of_point)
+        if not differentiate(m, d, w.point, u, a[s], Regions(labels[s], frozen), local):
+            return False
+        chain(local, of_point, False, of_a[s])
+        for i in range(nv):
+            add_row(of_rate, i, _WEIGHTS[s] * h, of_travel, i)
+    _finish(m.quaternions, w, x, a, h)
+    integrate_sensitivity(m.quaternions, w.vectors[2], of_travel, of_x)
+    for s in range(4):
+        for i in range(nv):
+            add_row(of_a[s], i, _WEIGHTS[s] * h, of_x, nv + i)
+    return True
+
+
+@stage
+def _enter_stage(quaternions: Indices, w: Work, x: Array, a: Array, s: int, h: float) -> None:
+    """Set the stage's state, and add its rate of displacement to the step's travel."""
+    nv = a.shape[1]
+    nq = len(x) - nv
+    change, rate, travel = w.vectors[0], w.vectors[1], w.vectors[2]
+    for j in range(nv):
+        change[j] = _NODES[s] * h * rate[j] if s > 0 else 0.0
+        rate[j] = w.point[nq + j] = x[nq + j] + (_NODES[s] * h * a[s - 1, j] if s > 0 else 0.0)
+    integrate(quaternions, x, change, w.point)
+    for n in range(len(quaternions)):
+        at = quaternions[n] - n
+        store_at(rate, at, _rate_of_turn(load_at(change, at), load_at(rate, at)))
+    for j in range(nv):
+        travel[j] = (travel[j] if s > 0 else 0.0) + _WEIGHTS[s] * h * rate[j]
+
+
+@stage
+def _finish(quaternions: Indices, w: Work, x: Array, a: Array, h: float) -> None:
+    nv = a.shape[1]
+    integrate(quaternions, x, w.vectors[2], x)
+    for s in range(4):
+        for j in range(nv):
+            x[len(x) - nv + j] += _WEIGHTS[s] * h * a[s, j]
+
+
+@inline
+def _rate_of_turn(turn: Vector, spin: Vector) -> Vector:
+    """The rate of a rotation vector under a body-frame spin, to the order that RK4 needs."""
+    once = cross(turn, spin)
+    return add_scaled(add_scaled(spin, once, 0.5), cross(turn, once), 1.0 / 12.0)
+
+
+@stage
+def _correct_rate_sensitivity(
+    quaternions: Indices, change: Array, v: Array, of_change: Array, of_rate: Array
+) -> None:
+    for n in range(len(quaternions)):
+        at = quaternions[n] - n
+        turn, spin = load_at(change, at), load_at(v, at)
+        for j in range(of_rate.shape[1]):
+            of_turn = load_column(of_change, at, j)
+            once = cross(of_turn, spin)
+            twice = add(cross(of_turn, cross(turn, spin)), cross(turn, once))
+            rate = add_scaled(_rate_of_turn(turn, load_column(of_rate, at, j)), once, 0.5)
+            store_column(of_rate, at, j, add_scaled(rate, twice, 1.0 / 12.0))

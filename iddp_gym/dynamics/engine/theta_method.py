@@ -1,0 +1,187 @@
+"""The one-stage integrators, as one family with two numbers.
+
+Forces are taken at v* = v + θ h a and q* = q ⊕ θ h v*. Then q' = q ⊕ h (v + γ h a) and
+v' = v + h a. (θ, γ) is (0, 0) for forward Euler, (0, 1) for semi-implicit Euler, (1, 1) for
+backward Euler and (½, ½) for the implicit midpoint rule.
+"""
+
+import math
+
+from iddp_gym.common.jit import inline, stage
+from iddp_gym.common.linalg import (
+    add_product,
+    copy,
+    copy_matrix,
+    fill,
+    inner,
+    solve_columns,
+    zero_matrix,
+)
+from iddp_gym.common.types import Array
+from iddp_gym.dynamics.engine.acceleration import (
+    Differentiator,
+    accelerate,
+    chain,
+    differentiate_inverse,
+)
+from iddp_gym.dynamics.engine.constraints import add_reported_forces
+from iddp_gym.dynamics.engine.data import Data, Work
+from iddp_gym.dynamics.engine.implicit_damping import damp, differentiate_damping
+from iddp_gym.dynamics.engine.manifold import integrate, integrate_sensitivity
+from iddp_gym.dynamics.engine.model import EXPLICIT_DAMPING, Model
+from iddp_gym.dynamics.engine.regions import Regions
+from iddp_gym.dynamics.engine.rotations import exponential_jacobian
+from iddp_gym.dynamics.engine.vectors import apply_transposed, load_at, store_at
+
+_TOLERANCE = 1e-13
+_MAX_ITERATIONS = 60
+_SHORTEST_STEP = 1.0 / 32.0
+
+
+@inline
+def step_theta(
+    m: Model, d: Data, w: Work, x: Array, u: Array, applied: Array, a: Array, forces: Array
+) -> bool:
+    """Advance `x` in place, and leave the acceleration in `a`. False if a solve fails."""
+    options = m.options[0]
+    # No warm start: the step must be a pure function, to the last bit.
+    fill(a, 0.0)
+    if options.implicitness > 0.0:
+        solved = _solve_implicit(m, d, w, x, u, applied, a)
+    else:
+        solved = accelerate(m, d, x, u, applied, a, Regions(w.labels[0], False))
+    add_reported_forces(m, d, 1.0 / options.substeps, forces)
+    if options.damping != EXPLICIT_DAMPING:
+        solved = solved and damp(m, d, w, a, w.vectors[1])
+        a = w.vectors[1]
+    _advance(m, x, a, options.timestep, options.lead, w.vectors[0], x)
+    return solved
+
+
+@inline
+def linearize_theta(
+    differentiate: Differentiator,
+    m: Model,
+    d: Data,
+    w: Work,
+    x: Array,
+    u: Array,
+    a: Array,
+    regions: Regions,
+    first: bool,
+    a_sensitivity: Array,
+    sensitivity: Array,
+) -> bool:
+    """Advance `x` and its `sensitivity`, which is the identity if this is the `first` substep."""
+    options, nv = m.options[0], len(a)
+    h, theta = options.timestep, options.implicitness
+    change, local, scratch = w.vectors[0], w.matrices[0], w.matrices[2]
+    point = x
+    if theta > 0.0:
+        point = w.point
+        _advance(m, x, a, theta * h, 1.0, change, point)
+    solved = differentiate(m, d, point, u, a, regions, local)
+    if theta > 0.0:
+        copy_matrix(sensitivity, w.point_sensitivity)
+        zero_matrix(a_sensitivity)
+        _advance_sensitivity(m, change, a_sensitivity, theta * h, 1.0, scratch, w.point_sensitivity)
+        chain(local, w.point_sensitivity, False, a_sensitivity)
+        _implicit_matrix(m, local, change, w.square)
+        solved &= solve_columns(w.square, nv, a_sensitivity)
+    else:
+        chain(local, sensitivity, first, a_sensitivity)
+
+    if options.damping != EXPLICIT_DAMPING:
+        damped, damped_sensitivity = w.vectors[1], w.matrices[3]
+        solved &= damp(m, d, w, a, damped)
+        differentiate_damping(m, d, w, x[len(x) - nv :], a, damped, local)
+        chain(local, sensitivity, first, damped_sensitivity)
+        add_product(d.mass, a_sensitivity, damped_sensitivity)
+        solved &= solve_columns(w.square, nv, damped_sensitivity)
+        a, a_sensitivity = damped, damped_sensitivity
+    _advance(m, x, a, h, options.lead, change, x)
+    _advance_sensitivity(m, change, a_sensitivity, h, options.lead, scratch, sensitivity)
+    return solved
+
+
+@stage
+def _advance(
+    m: Model, x: Array, a: Array, h: float, lead: float, change: Array, out: Array
+) -> None:
+    nq = len(x) - len(a)
+    for j in range(len(a)):
+        change[j] = h * (x[nq + j] + lead * h * a[j])
+        out[nq + j] = x[nq + j] + h * a[j]
+    integrate(m.quaternions, x, change, out)
+
+
+@stage
+def _advance_sensitivity(
+    m: Model, change: Array, of_a: Array, h: float, lead: float, of_change: Array, of_x: Array
+) -> None:
+    nv = len(change)
+    for i in range(nv):
+        for j in range(of_x.shape[1]):
+            of_change[i, j] = h * (of_x[nv + i, j] + lead * h * of_a[i, j])
+            of_x[nv + i, j] += h * of_a[i, j]
+    integrate_sensitivity(m.quaternions, change, of_change, of_x)
+
+
+@stage
+def _implicit_matrix(m: Model, local: Array, change: Array, out: Array) -> None:
+    """∂/∂a of a - forward(q*(a), v*(a))."""
+    nv, h = len(change), m.options[0].implicitness * m.options[0].timestep
+    for i in range(nv):
+        for j in range(nv):
+            out[i, j] = -h * h * local[i, j]
+    for n in range(len(m.quaternions)):
+        at = m.quaternions[n] - n
+        jacobian = exponential_jacobian(load_at(change, at))
+        for i in range(nv):
+            store_at(out[i], at, apply_transposed(jacobian, load_at(out[i], at)))
+    for i in range(nv):
+        for j in range(nv):
+            out[i, j] -= h * local[i, nv + j]
+        out[i, i] += 1.0
+
+
+@inline
+def _solve_implicit(
+    m: Model, d: Data, w: Work, x: Array, u: Array, applied: Array, a: Array
+) -> bool:
+    """Newton's method on guess = forward(q*(guess), v*(guess)).
+
+    With the convex forward solve inside it, this stays well conditioned however stiff the contact.
+    """
+    nv, h = len(a), m.options[0].implicitness * m.options[0].timestep
+    change, guess, best, local = w.vectors[0], w.vectors[1], w.vectors[2], w.matrices[0]
+    regions = Regions(w.labels[0], False)
+    # A stiff contact turns the rounding of a position into this much acceleration.
+    noise = 1e-14 * (1.0 + math.sqrt(inner(x, x))) / (h * h)
+    fill(guess, 0.0)
+    best_error, step = math.inf, 1.0
+    for _ in range(_MAX_ITERATIONS):
+        _advance(m, x, guess, h, 1.0, change, w.point)
+        if not accelerate(m, d, w.point, u, applied, a, regions):
+            return False
+        square = 0.0
+        for j in range(nv):
+            square += (a[j] - guess[j]) * (a[j] - guess[j])
+        error, allowed = math.sqrt(square), _TOLERANCE * math.sqrt(inner(a, a))
+        if error <= allowed or 0.5 * best_error <= error <= 100.0 * allowed + noise:
+            return True
+        if error < best_error or step <= _SHORTEST_STEP:
+            best_error, step = error, 1.0
+            copy(guess, best)
+            for j in range(nv):
+                w.column[j, 0] = a[j] - guess[j]
+            if not differentiate_inverse(m, d, w.point, a, regions, local):
+                return False
+            _implicit_matrix(m, local, change, w.square)
+            if not solve_columns(w.square, nv, w.column):
+                return False
+        else:
+            step *= 0.5
+        for j in range(nv):
+            guess[j] = best[j] + step * w.column[j, 0]
+    return False

@@ -1,0 +1,145 @@
+"""The kernels that Python calls for whole trajectories: simulate them, and differentiate them."""
+
+from iddp_gym.common.jit import inline, kernel
+from iddp_gym.common.linalg import copy, fill, inner, zero_matrix
+from iddp_gym.common.types import Array, Indices
+from iddp_gym.dynamics.engine.acceleration import Differentiator, by_inverse_dynamics
+from iddp_gym.dynamics.engine.data import Data, Work
+from iddp_gym.dynamics.engine.feedback import Feedback, close_loop
+from iddp_gym.dynamics.engine.forward_derivatives import by_forward_dynamics
+from iddp_gym.dynamics.engine.manifold import integrate
+from iddp_gym.dynamics.engine.model import RUNGE_KUTTA, Model
+from iddp_gym.dynamics.engine.regions import Regions
+from iddp_gym.dynamics.engine.runge_kutta import linearize_runge_kutta, step_runge_kutta
+from iddp_gym.dynamics.engine.theta_method import linearize_theta, step_theta
+
+# A state with a larger squared norm has diverged. MuJoCo draws its line at 1e10 too.
+DIVERGED = 1e20
+_DIFFERENCE_STEP = 1e-7
+
+
+@kernel
+def simulate(
+    m: Model,
+    d: Data,
+    w: Work,
+    feedback: Feedback,
+    applied: Array,
+    states: Array,
+    controls: Array,
+    accelerations: Array,
+    forces: Array,
+    completed: Indices,
+) -> None:
+    """Roll out a batch from states[:, 0], turning open-loop `controls` into those applied.
+
+    `completed` counts each rollout's steps before a failure. Single steps, plans and vector
+    environments all run this one kernel, so they agree to the last bit.
+    """
+    for b in range(len(states)):
+        completed[b] = 0
+        for k in range(controls.shape[1]):
+            x, u, a, force = states[b, k + 1], controls[b, k], accelerations[b, k], forces[b, k]
+            copy(states[b, k], x)
+            close_loop(feedback, m.quaternions, m.control_range, k, x, controls[b], w.error)
+            fill(force, 0.0)
+            solved = True
+            for s in range(m.options[0].substeps):
+                if m.options[0].family == RUNGE_KUTTA:
+                    stages = a[4 * s : 4 * s + 4]
+                    solved &= step_runge_kutta(m, d, w, x, u, applied[b], stages, force)
+                else:
+                    solved &= step_theta(m, d, w, x, u, applied[b], a[s], force)
+            if not (solved and inner(x, x) < DIVERGED):
+                break
+            completed[b] += 1
+
+
+@kernel
+def linearize_by_inverse(
+    m: Model, d: Data, w: Work, x: Array, u: Array, a: Array, jacobians: Array, hessians: Array
+) -> bool:
+    return _differentiate_trajectory(by_inverse_dynamics, m, d, w, x, u, a, jacobians, hessians)
+
+
+@kernel
+def linearize_by_forward(
+    m: Model, d: Data, w: Work, x: Array, u: Array, a: Array, jacobians: Array, hessians: Array
+) -> bool:
+    return _differentiate_trajectory(by_forward_dynamics, m, d, w, x, u, a, jacobians, hessians)
+
+
+@inline
+def _differentiate_trajectory(
+    differentiate: Differentiator,
+    m: Model,
+    d: Data,
+    w: Work,
+    states: Array,
+    controls: Array,
+    accelerations: Array,
+    jacobians: Array,
+    hessians: Array,
+) -> bool:
+    """jacobians[k] = ∂x'/∂z with z = (x, u); if there are `hessians`, hessians[k, i] = ∂/∂zᵢ of it.
+
+    Second derivatives are central differences of the first, in frozen regions. The accelerations
+    beside the point come from their own sensitivities, so no contact problem is solved.
+    """
+    nx, nz = states.shape[1], jacobians.shape[2]
+    x, u, a = w.inputs[:nx], w.inputs[nx:], w.accelerations
+    for k in range(len(jacobians)):
+        for probe in range(1 + (2 * nz if len(hessians) else 0)):
+            beside, i = probe > 0, (probe - 1) // 2
+            step = (_DIFFERENCE_STEP if probe % 2 else -_DIFFERENCE_STEP) if beside else 0.0
+            copy(states[k], x)
+            copy(controls[k], u)
+            for e in range(len(a)):
+                for j in range(a.shape[1]):
+                    a[e, j] = accelerations[k, e, j]
+                    a[e, j] += step * w.sensitivities[0, e, j, i] if beside else 0.0
+            if beside:
+                fill(w.error, 0.0)
+                w.error[i] = step
+                integrate(m.quaternions, w.inputs, w.error, w.inputs)
+            out = w.nearby if beside else jacobians[k]
+            if not _differentiate_step(differentiate, m, d, w, x, u, beside, out):
+                return False
+            if beside:
+                hessian = hessians[k, i]
+                for r in range(len(out)):
+                    for j in range(nz):
+                        hessian[r, j] = (0.0 if probe % 2 else hessian[r, j]) + out[r, j] * (
+                            0.5 / step
+                        )
+    return True
+
+
+@inline
+def _differentiate_step(
+    differentiate: Differentiator,
+    m: Model,
+    d: Data,
+    w: Work,
+    x: Array,
+    u: Array,
+    frozen: bool,
+    out: Array,
+) -> bool:
+    a, of_a = w.accelerations, w.sensitivities[int(frozen)]
+    zero_matrix(out)
+    for i in range(len(out)):
+        out[i, i] = 1.0
+    solved = True
+    for s in range(m.options[0].substeps):
+        if m.options[0].family == RUNGE_KUTTA:
+            at = slice(4 * s, 4 * s + 4)
+            solved &= linearize_runge_kutta(
+                differentiate, m, d, w, x, u, a[at], w.labels[at], frozen, of_a[at], out
+            )
+        else:
+            regions = Regions(w.labels[s], frozen)
+            solved &= linearize_theta(
+                differentiate, m, d, w, x, u, a[s], regions, s == 0, of_a[s], out
+            )
+    return solved

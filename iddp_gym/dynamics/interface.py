@@ -1,0 +1,177 @@
+"""What the solver and the environments know of any dynamics."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple, Self
+
+import mujoco
+import numpy as np
+
+from iddp_gym.common import checks
+from iddp_gym.common.types import Array, Indices
+from iddp_gym.dynamics.engine.feedback import Feedback
+from iddp_gym.dynamics.errors import SimulationError
+from iddp_gym.dynamics.state_space import StateSpace
+
+OPEN_LOOP = Feedback(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0, 0)))
+NO_HESSIANS = np.zeros((0, 0, 0, 0))
+DERIVATIVES = ("inverse", "forward")
+
+
+class Forces(NamedTuple):
+    """Constraint forces; in a plan, with a leading axis for time.
+
+    Attributes:
+        contacts: (candidates, 3), in the world frame, on the second geom of each contact's name.
+        limits: (nv,), the torque that each degree of freedom's limits exert.
+    """
+
+    contacts: Array
+    limits: Array
+
+
+class Rollouts(NamedTuple):
+    """A batch of trajectories. Every array's first axis is the batch, and its second is time."""
+
+    states: Array
+    controls: Array
+    accelerations: Array  # what the dynamics keeps so as to differentiate without solving again
+    forces: Array
+    completed: Indices  # the steps taken before a failure
+
+
+class Dynamics(ABC):
+    """A discrete-time system x' = f(x, u) with box limits on u.
+
+    Attributes:
+        nx, nu: the sizes of a state and of a control.
+        space: ⊕ and ⊖ for states; `space.tangent_size` is the size of Jacobians' rows.
+        control_range: (2, nu), the lower and the upper limits.
+        dt: the seconds that one step takes, if the system says.
+        mujoco: the `MjModel`, if the system is a robot.
+    """
+
+    space: StateSpace
+    control_range: Array
+    dt: float | None = None
+    mujoco: "mujoco.MjModel | None" = None
+    nv = 0
+    contact_names: tuple[str, ...] = ()
+    _evaluations = 0
+
+    @property
+    def nx(self) -> int:
+        return self.space.size
+
+    @property
+    def nu(self) -> int:
+        return int(self.control_range.shape[1])
+
+    @abstractmethod
+    def arguments(self) -> dict[str, Any]:
+        """The constructor's arguments, from which copies are built."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of the constructor's arguments changed."""
+        for name in changes:
+            checks.choice("argument", name, self.arguments())
+        return type(self)(**self.arguments() | changes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.arguments()
+
+    def __setstate__(self, arguments: dict[str, Any]) -> None:
+        type(self).__init__(self, **arguments)
+
+    def __repr__(self) -> str:
+        listing = ", ".join(f"{name}={value!r}" for name, value in self.arguments().items())
+        return f"{type(self).__name__}({listing})"
+
+    @abstractmethod
+    def simulate(
+        self, rollouts: Rollouts, feedback: Feedback = OPEN_LOOP, applied: Array | None = None
+    ) -> None:
+        """Fill the rollouts from their first states and open-loop controls. Checks nothing."""
+
+    @abstractmethod
+    def differentiate(
+        self,
+        states: Array,
+        controls: Array,
+        accelerations: Array,
+        jacobians: Array,
+        hessians: Array = NO_HESSIANS,
+        derivatives: str = "inverse",
+    ) -> bool:
+        """Along one rollout, with z = (x, u): jacobians[k] = ∂x'/∂z, hessians[k, i] = ∂/∂zᵢ of it.
+
+        Only the part of `hessians` that is symmetric in z counts. False if a factorisation fails.
+        """
+
+    def allocate(self, batch: int, steps: int, forces: bool = True) -> Rollouts:
+        return Rollouts(
+            np.zeros((batch, steps + 1, self.nx)),
+            np.zeros((batch, steps, self.nu)),
+            np.zeros((batch, steps, self._evaluations, self.nv)),
+            np.zeros((batch, steps, 3 * len(self.contact_names) + self.nv if forces else 0)),
+            np.zeros(batch, np.int64),
+        )
+
+    def split_forces(self, flat: Array) -> Forces:
+        contacts = len(self.contact_names)
+        return Forces(
+            flat[..., : 3 * contacts].reshape(*flat.shape[:-1], contacts, 3).copy(),
+            flat[..., 3 * contacts :].copy(),
+        )
+
+    def clip(self, u: Array) -> Array:
+        return np.minimum(np.maximum(u, self.control_range[0]), self.control_range[1])
+
+    def step(self, x: Any, u: Any, applied: Any = None) -> Array:
+        """The next state. `u` is clipped to its limits, and `applied` is a generalised force.
+
+        Raises:
+            SimulationError: a root solve failed or the state diverged.
+        """
+        return self._transition(x, u, applied).states[0, 1].copy()
+
+    def linearize(self, x: Any, u: Any, derivatives: str = "inverse") -> tuple[Array, Array]:
+        """The Jacobians (fx, fu) of `step`, in the tangent space."""
+        jacobian, _ = self._derivatives(x, u, derivatives, second=False)
+        n = self.space.tangent_size
+        return jacobian[:, :n].copy(), jacobian[:, n:].copy()
+
+    def hessian(self, x: Any, u: Any, derivatives: str = "inverse") -> Array:
+        """The second derivatives H[r, i, j] = ∂²x'ᵣ/∂zᵢ∂zⱼ of `step`, with z = (x, u)."""
+        _, raw = self._derivatives(x, u, derivatives, second=True)
+        return 0.5 * (raw[0].transpose(1, 0, 2) + raw[0].transpose(1, 2, 0))
+
+    def _derivatives(self, x: Any, u: Any, derivatives: str, second: bool) -> tuple[Array, Array]:
+        checks.choice("derivatives", derivatives, DERIVATIVES)
+        states, controls, accelerations = (part[0] for part in self._transition(x, u, None)[:3])
+        n, nz = self.space.tangent_size, self.space.tangent_size + self.nu
+        jacobians, hessians = np.zeros((1, n, nz)), np.zeros((int(second), nz, n, nz))
+        done = self.differentiate(states, controls, accelerations, jacobians, hessians, derivatives)
+        if not (done and np.isfinite(jacobians).all() and np.isfinite(hessians).all()):
+            raise SimulationError(
+                f"the step has no derivative at x = {states[0]}, u = {controls[0]}"
+            )
+        clipped = n + np.flatnonzero(controls[0] != np.asarray(u))
+        jacobians[..., clipped] = hessians[..., clipped] = hessians[:, clipped] = 0.0
+        return jacobians[0], hessians
+
+    def _transition(self, x: Any, u: Any, applied: Any) -> Rollouts:
+        rollout = self.allocate(1, 1)
+        rollout.states[0, 0] = self.space.check("x", x)
+        rollout.controls[0, 0] = checks.array("u", u, (self.nu,))
+        force = None if applied is None else checks.array("applied", applied, (self.nv,))[None]
+        self.simulate(rollout, applied=force)
+        if not rollout.completed[0]:
+            raise failed_step(rollout.states[0, 0], rollout.controls[0, 0])
+        return rollout
+
+
+def failed_step(x: Array, u: Array) -> SimulationError:
+    return SimulationError(
+        f"the step from x = {x} with u = {u} has no result: its root solve did not converge, or "
+        "the state diverged. A shorter timestep usually helps."
+    )

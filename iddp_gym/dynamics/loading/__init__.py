@@ -1,0 +1,1 @@
+"""From a model file, through MuJoCo's compiler, to the engine's arrays."""

@@ -1,0 +1,180 @@
+"""`MujocoDynamics`: MuJoCo itself behind the dynamics interface, with finite differences."""
+
+import contextlib
+import copy
+import threading
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import mujoco
+import numpy as np
+
+from iddp_gym.common import checks
+from iddp_gym.common.types import Array
+from iddp_gym.dynamics.differences import SECOND_STEP, differentiate_rows
+from iddp_gym.dynamics.engine.feedback import Feedback, close_loop_compiled
+from iddp_gym.dynamics.errors import UnsupportedModelError
+from iddp_gym.dynamics.interface import NO_HESSIANS, OPEN_LOOP, Dynamics, Rollouts
+from iddp_gym.dynamics.loading.candidates import candidate_of, find_contacts
+from iddp_gym.dynamics.loading.pairs import colliding_pairs
+from iddp_gym.dynamics.loading.sources import Source, read_mujoco_model
+from iddp_gym.dynamics.loading.support import check_size
+from iddp_gym.dynamics.loading.tree import build_tree, control_range, quaternion_starts
+from iddp_gym.dynamics.robot_model import RobotModel
+from iddp_gym.dynamics.state_space import StateSpace
+
+_DIFFERENCE_STEP = 1e-6
+_LIMIT_ROW = int(mujoco.mjtConstraint.mjCNSTR_LIMIT_JOINT)
+
+
+@contextlib.contextmanager
+def quiet_mujoco() -> Iterator[None]:
+    """Keep MuJoCo's warnings out of the terminal and its log file out of the user's folder."""
+    previous = mujoco.get_mju_user_warning()
+    mujoco.set_mju_user_warning(previous or (lambda message: None))
+    try:
+        yield
+    finally:
+        mujoco.set_mju_user_warning(previous)
+
+
+class MujocoDynamics(Dynamics):
+    """Any model that MuJoCo can step. A state is `(qpos, qvel, act)`.
+
+    Args:
+        model: a path, XML text, `MjSpec`, `MjModel` or the result of `load_model`.
+        timestep: in seconds; by default the model's.
+        substeps: the timesteps for which one step holds its control.
+    """
+
+    def __init__(
+        self, model: "RobotModel | Source", timestep: float | None = None, substeps: int = 1
+    ) -> None:
+        mj = copy.copy(model.mujoco) if isinstance(model, RobotModel) else read_mujoco_model(model)
+        check_size(mj)
+        if mj.nhistory or mj.nplastic or mj.npluginstate:
+            raise UnsupportedModelError(
+                "delays, plastic springs and stateful plugins keep state beyond (qpos, qvel, act), "
+                "which a plan cannot hold. Remove them."
+            )
+        if timestep is not None:
+            mj.opt.timestep = checks.positive("timestep", timestep)
+        self.mujoco: mujoco.MjModel = mj
+        self.model = model if isinstance(model, RobotModel) else mj
+        self.nq, self.nv, self.timestep = int(mj.nq), int(mj.nv), float(mj.opt.timestep)
+        self.substeps = checks.count("substeps", substeps)
+        self.dt: float = self.timestep * self.substeps
+        self.space = StateSpace(mj.nq + mj.nv + mj.na, quaternion_starts(mj))
+        self.control_range = control_range(mj)
+        contacts = find_contacts(mj, build_tree(mj), colliding_pairs(mj))
+        contacts = model.contacts if isinstance(model, RobotModel) else contacts
+        self.contact_names = contacts.names
+        self._first_candidates = {pair: c for c, pair in reversed(list(enumerate(contacts.geoms)))}
+        self._local = threading.local()
+
+    def arguments(self) -> dict[str, Any]:
+        return {"model": self.model, "timestep": self.timestep, "substeps": self.substeps}
+
+    def simulate(
+        self, rollouts: Rollouts, feedback: Feedback = OPEN_LOOP, applied: Array | None = None
+    ) -> None:
+        error = np.zeros(self.space.tangent_size + self.nu)
+        limits = self.space.quaternions, self.control_range
+        with quiet_mujoco():
+            for b, (states, controls, _, forces, _) in enumerate(zip(*rollouts, strict=True)):
+                rollouts.completed[b] = 0
+                for k, u in enumerate(controls):
+                    close_loop_compiled(feedback, *limits, k, states[k], controls, error)
+                    push = 0.0 if applied is None else applied[b]
+                    states[k + 1] = self._advance(states[k], u, push, forces[k])
+                    if not np.isfinite(states[k + 1]).all():
+                        break
+                    rollouts.completed[b] += 1
+
+    def differentiate(
+        self,
+        states: Array,
+        controls: Array,
+        accelerations: Array,
+        jacobians: Array,
+        hessians: Array = NO_HESSIANS,
+        derivatives: str = "inverse",
+    ) -> bool:
+        states = states[: len(controls)]
+        with quiet_mujoco():
+            jacobians[:] = self._jacobians(states, controls)
+            if len(hessians):
+                hessians[:] = differentiate_rows(
+                    self._jacobians, self.space, states, controls, SECOND_STEP
+                )
+        return bool(np.isfinite(jacobians).all())
+
+    def _jacobians(self, states: Array, controls: Array) -> Array:
+        rk4 = self.mujoco.opt.integrator == int(mujoco.mjtIntegrator.mjINT_RK4)
+        one = self._difference_steps if rk4 else self._chain_transitions
+        return np.array([one(x, u) for x, u in zip(states, controls, strict=True)])
+
+    def _chain_transitions(self, x: Array, u: Array) -> Array:
+        n, data = self.space.tangent_size, self._load(x, u, 0.0)
+        total, fx, fu = np.eye(n, n + self.nu), np.empty((n, n)), np.empty((n, self.nu))
+        for substep in range(self.substeps):
+            if substep:
+                mujoco.mj_step(self.mujoco, data)
+            mujoco.mjd_transitionFD(self.mujoco, data, _DIFFERENCE_STEP, False, fx, fu, None, None)
+            total = fx @ total
+            total[:, n:] += fu
+        return total
+
+    def _difference_steps(self, x: Array, u: Array) -> Array:
+        """For RK4, which `mjd_transitionFD` refuses."""
+        n = self.space.tangent_size
+        inward = np.where(u + _DIFFERENCE_STEP > self.control_range[1], -1.0, 1.0)
+        steps = _DIFFERENCE_STEP * np.concatenate([np.ones(n), inward])
+        changes = np.diag(steps)
+        starts = zip(self.space.integrate(x, changes[:, :n]), u + changes[:, n:], strict=True)
+        ends = np.array([self._advance(*start) for start in starts])
+        return self.space.difference(ends, self._advance(x, u)).T / steps
+
+    def _load(self, x: Array, u: Array, applied: Array | float) -> mujoco.MjData:
+        if not hasattr(self._local, "data"):
+            self._local.data = mujoco.MjData(self.mujoco)
+        data, nq, nv = self._local.data, self.nq, self.nv
+        data.qpos, data.qvel, data.act, data.ctrl = x[:nq], x[nq : nq + nv], x[nq + nv :], u
+        # No warm start, so that a step is a pure function.
+        data.qfrc_applied[:], data.qacc_warmstart[:] = applied, 0.0
+        data.warning.number[:] = 0
+        return data
+
+    def _advance(
+        self, x: Array, u: Array, applied: Array | float = 0.0, forces: Array | tuple[()] = ()
+    ) -> Array:
+        data = self._load(x, u, applied)
+        if len(forces):
+            forces = np.asarray(forces)
+            forces[:] = 0.0
+            for _ in range(self.substeps):
+                mujoco.mj_step(self.mujoco, data)
+                self._add_forces(data, forces)
+        else:
+            mujoco.mj_step(self.mujoco, data, self.substeps)
+        # On divergence MuJoCo resets the state, and says so only in its warnings.
+        if data.warning.number.any():
+            return np.full(self.nx, np.nan)
+        return np.concatenate([data.qpos, data.qvel, data.act])
+
+    def _add_forces(self, data: mujoco.MjData, out: Array) -> None:
+        load, touching = np.empty(6), defaultdict(list)
+        for index, geoms in enumerate(data.contact.geom.tolist()):
+            touching[tuple(geoms)].append(index)
+        for pair, indices in touching.items():
+            for index in indices if pair in self._first_candidates else ():
+                c = self._first_candidates[pair] + candidate_of(self.mujoco, data, index, indices)
+                mujoco.mj_contactForce(self.mujoco, data, index, load)
+                frame = data.contact.frame[index].reshape(3, 3)
+                out[3 * c : 3 * c + 3] += load[:3] @ frame / self.substeps
+        if data.nl:
+            torques = np.empty(self.nv)
+            rows = np.where(data.efc_type == _LIMIT_ROW, data.efc_force, 0.0)
+            mujoco.mj_mulJacTVec(self.mujoco, data, torques, rows)
+            out[-self.nv :] += torques / self.substeps

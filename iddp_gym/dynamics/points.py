@@ -1,0 +1,69 @@
+"""Points on a robot, such as a site or the centre of mass, along whole trajectories."""
+
+import mujoco
+import numpy as np
+from numpy.typing import NDArray
+
+from iddp_gym.common.jit import kernel
+from iddp_gym.common.types import Array, Indices, Records
+from iddp_gym.dynamics.engine.data import DOF_STATE, LINK_STATE
+from iddp_gym.dynamics.engine.manifold import load_column, store_column
+from iddp_gym.dynamics.engine.model import LINK
+from iddp_gym.dynamics.engine.rigid_bodies import place_links
+from iddp_gym.dynamics.engine.spatial import load6, velocity_at
+from iddp_gym.dynamics.engine.vectors import ZERO, add, add_scaled, apply, load, load_matrix, store
+from iddp_gym.dynamics.loading.tree import build_tree
+
+
+class PointSum:
+    """Σ shareᵢ pᵢ in the world, for points pᵢ that are fixed in bodies."""
+
+    def __init__(self, mj: mujoco.MjModel, bodies: Indices, points: Array, shares: Array) -> None:
+        self._tree = tree = build_tree(mj)
+        poses = tree.body_poses[bodies]
+        self._carriers = tree.body_links[bodies]
+        self._points = np.einsum("nij,nj->ni", poses[:, :3, :3], points) + poses[:, :3, 3]
+        self._shares = np.array(shares, np.float64)
+
+    def positions(self, states: Array) -> Array:
+        return self._locate(states, 0)[0]
+
+    def jacobians(self, states: Array) -> Array:
+        """(steps, 3, nv): with respect to the positions."""
+        return self._locate(states, len(states))[1]
+
+    def _locate(self, states: Array, derivatives: int) -> tuple[Array, Array]:
+        links, moves, nv = self._tree.links.astype(LINK), self._tree.moves, len(self._tree.dofs)
+        positions, jacobians = np.empty((len(states), 3)), np.zeros((derivatives, 3, nv))
+        scratch = np.zeros(len(links), LINK_STATE), np.zeros(nv, DOF_STATE)
+        points = self._carriers, np.ascontiguousarray(self._points), self._shares
+        _sum_points(links, moves, *scratch, *points, states, positions, jacobians)
+        return positions, jacobians
+
+
+@kernel
+def _sum_points(
+    links: Records,
+    moves: NDArray[np.bool_],
+    link_states: Records,
+    dofs: Records,
+    carriers: Indices,
+    points: Array,
+    shares: Array,
+    states: Array,
+    positions: Array,
+    jacobians: Array,
+) -> None:
+    for k in range(len(states)):
+        place_links(links, 0, states[k], link_states, dofs)
+        total = ZERO
+        for n in range(len(carriers)):
+            link = link_states[carriers[n]]
+            point = add(load(link.position), apply(load_matrix(link.rotation), load(points[n])))
+            total = add_scaled(total, point, shares[n])
+            for j in range(len(dofs) if len(jacobians) else 0):
+                if moves[carriers[n], j]:
+                    rate = velocity_at(load6(dofs[j].axis), point)
+                    column = add_scaled(load_column(jacobians[k], 0, j), rate, shares[n])
+                    store_column(jacobians[k], 0, j, column)
+        store(positions[k], total)

@@ -1,0 +1,202 @@
+"""`RobotDynamics`: a robot, a contact law and an integrator, on the compiled engine."""
+
+import threading
+from typing import Any, NamedTuple
+
+import mujoco
+import numpy as np
+
+from iddp_gym.common import checks
+from iddp_gym.common.types import Array
+from iddp_gym.dynamics.contact_laws import ContactLaw, MujocoContact, SoftContact, build_constraints
+from iddp_gym.dynamics.engine import model as engine
+from iddp_gym.dynamics.engine import queries, trajectories
+from iddp_gym.dynamics.engine.data import Data, Work, make_data, make_work
+from iddp_gym.dynamics.engine.feedback import Feedback
+from iddp_gym.dynamics.errors import SimulationError, UnsupportedModelError
+from iddp_gym.dynamics.interface import NO_HESSIANS, OPEN_LOOP, Dynamics, Forces, Rollouts
+from iddp_gym.dynamics.loading.sources import Source
+from iddp_gym.dynamics.loading.support import WAY_OUT
+from iddp_gym.dynamics.loading.tree import (
+    build_actuators,
+    control_range,
+    disabled,
+    quaternion_starts,
+)
+from iddp_gym.dynamics.robot_model import RobotModel, load_model
+from iddp_gym.dynamics.state_space import StateSpace
+
+
+class _Scheme(NamedTuple):
+    implicitness: float = 0.0
+    lead: float = 1.0
+    family: int = engine.THETA_METHOD
+    stages: int = 1
+    damping: int = engine.EXPLICIT_DAMPING
+
+
+INTEGRATORS = {
+    "semi_implicit_euler": _Scheme(),
+    "forward_euler": _Scheme(lead=0.0),
+    "backward_euler": _Scheme(implicitness=1.0),
+    "implicit_midpoint": _Scheme(implicitness=0.5, lead=0.5),
+    "rk4": _Scheme(family=engine.RUNGE_KUTTA, stages=4),
+    "mujoco_euler": _Scheme(damping=engine.IMPLICIT_JOINT_DAMPING),
+    "mujoco_implicitfast": _Scheme(damping=engine.IMPLICIT_DAMPING),
+}
+_SOLVERS = {"newton": engine.NEWTON, "pgs": engine.GAUSS_SEIDEL}
+
+
+class RobotDynamics(Dynamics):
+    """A robot's motion through contact. A state is `(qpos, qvel)` and a control is `ctrl`.
+
+    Args:
+        model: from `load_model`.
+        timestep: in seconds; by default the model's.
+        integrator: one of `INTEGRATORS`.
+        contact: `SoftContact` (by default with R = 0.1) or `MujocoContact`.
+        substeps: the timesteps for which one step holds its control.
+        contact_solver: "newton", or the paper's projected Gauss-Seidel, "pgs".
+    """
+
+    def __init__(
+        self,
+        model: RobotModel,
+        timestep: float | None = None,
+        integrator: str = "semi_implicit_euler",
+        contact: ContactLaw | None = None,
+        substeps: int = 1,
+        contact_solver: str = "newton",
+    ) -> None:
+        if not isinstance(model, RobotModel):
+            raise ValueError(f"model must come from ig.load_model(...), got {model!r}")
+        mj = self.mujoco = model.mujoco
+        self.model, self.nq, self.nv = model, model.nq, model.nv
+        self.timestep = checks.positive(
+            "timestep", mj.opt.timestep if timestep is None else timestep
+        )
+        self.integrator = checks.choice("integrator", integrator, INTEGRATORS)
+        self.contact = SoftContact() if contact is None else contact
+        self.substeps = checks.count("substeps", substeps)
+        self.contact_solver = checks.choice("contact_solver", contact_solver, _SOLVERS)
+        self.dt: float = self.timestep * self.substeps
+        self.space = StateSpace(self.nq + self.nv, quaternion_starts(mj))
+        self.control_range = control_range(mj)
+        self.contact_names = model.contact_names
+        self._evaluations = self.substeps * INTEGRATORS[integrator].stages
+        self._arrays = self._build_arrays()
+        self._local = threading.local()
+
+    @classmethod
+    def from_mujoco(
+        cls, model: "RobotModel | Source", *, substeps: int = 1, softening: float = 0.0
+    ) -> "RobotDynamics":
+        """MuJoCo's own physics: the contact law, integrator and timestep that the model gives.
+
+        `softening` is that of `MujocoContact`, for planning.
+        """
+        robot = model if isinstance(model, RobotModel) else load_model(model)
+        name = mujoco.mjtIntegrator(robot.mujoco.opt.integrator).name.removeprefix("mjINT_").lower()
+        euler = "semi_implicit_euler" if disabled(robot.mujoco, "EULERDAMP") else "mujoco_euler"
+        ours = {"euler": euler, "rk4": "rk4", "implicitfast": "mujoco_implicitfast"}
+        if name not in ours:
+            raise UnsupportedModelError(
+                f"the engine lacks MuJoCo's integrator '{name}'. Use Euler, RK4 or implicitfast, "
+                f"{WAY_OUT}."
+            )
+        return cls(robot, None, ours[name], MujocoContact(softening), substeps)
+
+    def arguments(self) -> dict[str, Any]:
+        names = "model", "timestep", "integrator", "contact", "substeps", "contact_solver"
+        return {name: getattr(self, name) for name in names}
+
+    def forward(self, x: Any, u: Any, applied: Any = None) -> tuple[Array, Forces]:
+        """The continuous-time acceleration and the constraint forces."""
+        x, u = self.space.check("x", x), self.clip(checks.array("u", u, (self.nu,)))
+        force = np.zeros(0) if applied is None else checks.array("applied", applied, (self.nv,))
+        data, work = self._scratch()
+        a, forces = np.zeros(self.nv), self.allocate(1, 1).forces[0, 0]
+        solved = queries.forward(self._arrays, data, work.labels[0], x, u, force, a, forces)
+        if not (solved and np.isfinite(a).all()):
+            raise SimulationError(f"the contact solver did not converge at x = {x}, u = {u}")
+        return a, self.split_forces(forces)
+
+    def inverse(self, x: Any, acceleration: Any) -> tuple[Array, Forces]:
+        """The generalised force that actuators must give for this acceleration, in closed form."""
+        x, a = self.space.check("x", x), checks.array("acceleration", acceleration, (self.nv,))
+        data, work = self._scratch()
+        forces = self.allocate(1, 1).forces[0, 0]
+        queries.inverse(self._arrays, data, work.labels[0], x, np.zeros(self.nu), a, forces)
+        actuation = np.clip(data.dofs["actuation"], *self._arrays.dofs["force_range"].T)
+        return data.gradient + actuation, self.split_forces(forces)
+
+    def mass_matrix(self, x: Any) -> Array:
+        """M(q), armature included."""
+        self.inverse(x, np.zeros(self.nv))
+        return self._scratch()[0].mass.copy()
+
+    def bias_force(self, x: Any) -> Array:
+        """Coriolis, centrifugal and gravity forces: MuJoCo's `qfrc_bias`."""
+        self.inverse(x, np.zeros(self.nv))
+        data = self._scratch()[0]
+        wrenches = data.links["tree_wrench"][self._arrays.dofs["link"]]
+        return np.sum(data.dofs["axis"] * wrenches, axis=1)
+
+    def contact_points(self, x: Any) -> tuple[Array, Array]:
+        """Where each contact candidate's force acts, and its gap (negative when pressed in)."""
+        x, count = self.space.check("x", x), len(self.contact_names)
+        points, gaps = np.zeros((count, 3)), np.zeros(count)
+        queries.locate_contacts(self._arrays, self._scratch()[0], x, points, gaps)
+        return points, gaps
+
+    def simulate(
+        self, rollouts: Rollouts, feedback: Feedback = OPEN_LOOP, applied: Array | None = None
+    ) -> None:
+        force = np.empty((len(rollouts.states), 0)) if applied is None else applied
+        trajectories.simulate(self._arrays, *self._scratch(), feedback, force, *rollouts)
+
+    def differentiate(
+        self,
+        states: Array,
+        controls: Array,
+        accelerations: Array,
+        jacobians: Array,
+        hessians: Array = NO_HESSIANS,
+        derivatives: str = "inverse",
+    ) -> bool:
+        inverse = derivatives == "inverse"
+        run = trajectories.linearize_by_inverse if inverse else trajectories.linearize_by_forward
+        data, work = self._scratch()
+        return run(self._arrays, data, work, states, controls, accelerations, jacobians, hessians)
+
+    def _scratch(self) -> tuple[Data, Work]:
+        """One for each thread, because kernels release the interpreter's lock."""
+        if not hasattr(self._local, "scratch"):
+            self._local.scratch = make_data(self._arrays), make_work(self._arrays)
+        return self._local.scratch
+
+    def _build_arrays(self) -> engine.Model:
+        mj, tree = self.model.mujoco, self.model.tree
+        options = np.zeros(1, engine.OPTIONS)
+        settings = INTEGRATORS[self.integrator]._asdict() | {
+            "gravity": 0.0 if disabled(mj, "GRAVITY") else mj.opt.gravity,
+            "origin": np.argmax(tree.links["mass"] > 0),
+            "contacts": len(self.contact_names),
+            "solver": _SOLVERS[self.contact_solver],
+            "timestep": self.timestep,
+            "substeps": self.substeps,
+        }
+        for name, value in settings.items():
+            options[name] = value
+        # Unpickled arrays have lost their record type's identity, which would recompile.
+        return engine.Model(
+            options=options,
+            links=tree.links.astype(engine.LINK),
+            dofs=tree.dofs.astype(engine.DOF),
+            actuators=build_actuators(mj),
+            shapes=self.model.contacts.shapes.astype(engine.SHAPE),
+            constraints=build_constraints(self.model, self.contact, self.timestep),
+            moves=tree.moves.copy(),
+            quaternions=self.space.quaternions,
+            control_range=self.control_range,
+        )

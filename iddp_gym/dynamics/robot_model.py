@@ -1,0 +1,95 @@
+"""`load_model`, and the robot that it returns."""
+
+import copy
+
+import mujoco
+import numpy as np
+
+from iddp_gym.common import checks
+from iddp_gym.common.types import Array
+from iddp_gym.dynamics.loading.candidates import find_contacts, find_joint_constraints
+from iddp_gym.dynamics.loading.names import index_of, name_of
+from iddp_gym.dynamics.loading.pairs import colliding_pairs
+from iddp_gym.dynamics.loading.sources import Source, read_mujoco_model
+from iddp_gym.dynamics.loading.support import check_size, check_support
+from iddp_gym.dynamics.loading.tree import build_tree
+
+
+class RobotModel:
+    """A robot that the engine can simulate. Treat it as read-only.
+
+    Attributes:
+        nq, nv, nu: the numbers of positions, speeds and controls.
+        contact_names: the contact candidates, in the order of `Forces.contacts`.
+        joint_names: the joints, in MuJoCo's order.
+        mujoco: the compiled `mujoco.MjModel` that it was read from.
+    """
+
+    def __init__(self, mj: mujoco.MjModel, self_collision: bool = True) -> None:
+        check_size(mj)
+        self.mujoco, self._self_collision = mj, self_collision
+        self.nq, self.nv, self.nu = int(mj.nq), int(mj.nv), int(mj.nu)
+        tree_of = mj.body_treeid[mj.geom_bodyid]
+        pairs = [
+            pair
+            for pair in colliding_pairs(mj)
+            if self_collision or tree_of[pair.first] != tree_of[pair.second]
+        ]
+        check_support(mj, pairs)
+        self.tree = build_tree(mj)
+        self.contacts = find_contacts(mj, self.tree, pairs)
+        self.joint_constraints = list(find_joint_constraints(mj, self.tree))
+        self.contact_names = self.contacts.names
+        self.joint_names = tuple(name_of(mj, "joint", joint) for joint in range(mj.njnt))
+
+    def __repr__(self) -> str:
+        sizes = f"nq={self.nq}, nv={self.nv}, nu={self.nu}, contacts={len(self.contact_names)}"
+        return f"RobotModel({sizes})"
+
+    def rest_state(self) -> Array:
+        """The model's reference pose `qpos0`, at rest."""
+        return np.concatenate([self.mujoco.qpos0, np.zeros(self.nv)])
+
+    def keyframe(self, name: str) -> Array:
+        """The state stored in the MJCF's keyframe of this name."""
+        key = index_of(self.mujoco, "key", name)
+        return np.concatenate([self.mujoco.key_qpos[key], self.mujoco.key_qvel[key]])
+
+    def altered(self, mass_scale: float = 1.0, friction: float | None = None) -> "RobotModel":
+        """A copy with every mass and inertia scaled, and one sliding friction everywhere."""
+        return RobotModel(alter(self.mujoco, mass_scale, friction), self._self_collision)
+
+
+def alter(original: mujoco.MjModel, mass_scale: float, friction: float | None) -> mujoco.MjModel:
+    mj = copy.copy(original)
+    if checks.positive("mass_scale", mass_scale) != 1.0:
+        mj.body_mass[:] *= mass_scale
+        mj.body_inertia[:] *= mass_scale
+        mujoco.mj_setConst(mj, mujoco.MjData(mj))
+    if friction is not None:
+        mj.geom_friction[:, 0] = mj.pair_friction[:, :2] = checks.nonnegative("friction", friction)
+    return mj
+
+
+def load_model(
+    source: Source,
+    *,
+    motors: bool | float = False,
+    floating_base: bool = False,
+    floor: bool = False,
+    self_collision: bool = True,
+) -> RobotModel:
+    """Load a robot from an MJCF or URDF path, XML text, `MjSpec` or `MjModel`.
+
+    Args:
+        motors: add a motor, with controls in ±1, to each hinge and slide that has none. True takes
+            its strength from the joint's effort limit; a number gives it, in N m or N.
+        floating_base: add a free joint to the root body.
+        floor: add a plane at z = 0.
+        self_collision: False leaves out collisions between parts of one kinematic tree.
+
+    Raises:
+        UnsupportedModelError: the model uses physics that the engine lacks.
+    """
+    mj = read_mujoco_model(source, motors=motors, floating_base=floating_base, floor=floor)
+    return RobotModel(mj, self_collision)

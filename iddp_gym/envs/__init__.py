@@ -1,0 +1,1 @@
+"""Gymnasium environments over a Task, and their registration."""

@@ -1,0 +1,52 @@
+"""Shows an environment's state: as a picture, or in a window."""
+
+from typing import Any
+
+from iddp_gym.common import checks
+from iddp_gym.common.types import Array
+from iddp_gym.dynamics.interface import Dynamics
+from iddp_gym.dynamics.robot import RobotDynamics
+
+RENDER_MODES = ("rgb_array", "human")
+
+
+class Display:
+    def __init__(self, dynamics: Dynamics, mode: str) -> None:
+        self._dynamics, self._mode = dynamics, checks.choice("render_mode", mode, RENDER_MODES)
+        if dynamics.mujoco is None:
+            raise ValueError(f"render_mode={mode!r} needs a robot's dynamics")
+        self._view: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_view": None}
+
+    def show(
+        self,
+        x: Array,
+        step: int,
+        contact_forces: Array | None = None,
+        applied_force: Array | None = None,
+    ) -> Any:
+        from iddp_gym.viz.scene import Snapshot
+
+        dynamics, contacts = self._dynamics, None
+        if contact_forces is not None and isinstance(dynamics, RobotDynamics):
+            contacts = dynamics.contact_points(x)[0], contact_forces
+        snapshot = Snapshot(x, step * (dynamics.dt or 0.0), contacts, applied_force)
+        return self._open().draw(snapshot)
+
+    def _open(self) -> Any:
+        if self._view is None and self._mode == "human":
+            from iddp_gym.viz.window import Window
+
+            self._view = Window(self._dynamics.mujoco)
+        elif self._view is None:
+            from iddp_gym.viz.side_view import SideView
+
+            self._view = SideView(self._dynamics.mujoco)
+        return self._view
+
+    def close(self) -> None:
+        if self._view is not None and self._mode == "human":
+            self._view.close()
+        self._view = None

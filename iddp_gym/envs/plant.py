@@ -1,0 +1,50 @@
+"""The system that an environment steps, which may differ from the model that a planner is given."""
+
+import dataclasses
+from typing import Any
+
+from iddp_gym.common import checks
+from iddp_gym.dynamics.loading.names import name_of
+from iddp_gym.dynamics.loading.tree import FREE_JOINT, SLIDE_JOINT
+from iddp_gym.dynamics.mujoco_dynamics import MujocoDynamics
+from iddp_gym.dynamics.robot import RobotDynamics
+from iddp_gym.dynamics.robot_model import RobotModel, alter
+from iddp_gym.tasks.push import Push
+from iddp_gym.tasks.task import Task
+
+PHYSICS = ("iddp", "mujoco")
+
+
+def disturb(
+    task: Task,
+    physics: str = "iddp",
+    mass_scale: float = 1.0,
+    friction: float | None = None,
+    push: Any = None,
+) -> Task:
+    """The task with the plant's dynamics and disturbance in place of the nominal ones."""
+    if not isinstance(task, Task):
+        raise ValueError(f"task must be an ig.Task, got {task!r}")
+    checks.choice("physics", physics, PHYSICS)
+    altered = checks.positive("mass_scale", mass_scale) != 1.0 or friction is not None
+    if physics == "iddp" and not altered and push is None:
+        return task
+    plant = task.dynamics
+    if not isinstance(plant, RobotDynamics | MujocoDynamics):
+        raise ValueError("physics, mass_scale, friction and push need a robot's dynamics")
+    if altered and isinstance(plant.model, RobotModel):
+        plant = plant.replace(model=plant.model.altered(mass_scale, friction))
+    elif altered:
+        plant = plant.replace(model=alter(plant.model, mass_scale, friction))
+    if physics == "mujoco":
+        plant = MujocoDynamics(plant.model, plant.timestep, plant.substeps)
+    disturbance = task.disturbance if push is None else _push(task, plant, push)
+    return dataclasses.replace(task, dynamics=plant, disturbance=disturbance)
+
+
+def _push(task: Task, plant: RobotDynamics | MujocoDynamics, force: Any) -> Push:
+    if isinstance(task.disturbance, Push):
+        return dataclasses.replace(task.disturbance, force=force)
+    if int(plant.mujoco.jnt_type[0]) not in (SLIDE_JOINT, FREE_JOINT):
+        raise ValueError(f"push={force!r} needs a base that can slide, and this robot's is fixed")
+    return Push(name_of(plant.mujoco, "joint", 0), force)

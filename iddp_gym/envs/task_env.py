@@ -1,0 +1,103 @@
+"""`TaskEnv`: a Task as a Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from iddp_gym.common import checks
+from iddp_gym.common.types import Array
+from iddp_gym.envs.display import RENDER_MODES, Display
+from iddp_gym.envs.episodes import Episodes
+from iddp_gym.envs.plant import disturb
+from iddp_gym.tasks.task import Task
+
+
+class TaskEnv(gym.Env[Array, Array]):
+    """A task as an environment.
+
+    Actions: controls, clipped to the model's limits.
+
+    Observations: `task.observe(state)`, as float64.
+
+    Rewards: minus the running cost of the state before the step and the clipped action. `info`
+    holds each term as `reward_<name>`, and the step's `contact_forces`, `limit_forces` and
+    `applied_force`.
+
+    Start: the task's, or `reset(options={"state": x})`.
+
+    End: truncated after `task.steps`, never terminated. The last `info` has `is_success` if the
+    task has a success rule.
+
+    Args:
+        render_mode: "rgb_array", which needs no display and no OpenGL, or "human".
+        physics: "iddp", or "mujoco" to step the same model in MuJoCo with its own contact law.
+        mass_scale: multiplies every mass and inertia.
+        friction: replaces every sliding friction coefficient.
+        push: the range of the push, in newtons.
+
+    The last four change the plant only: `task` stays the nominal one.
+    """
+
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": 100}  # noqa: RUF012
+
+    def __init__(
+        self,
+        task: Task,
+        render_mode: str | None = None,
+        *,
+        physics: str = "iddp",
+        mass_scale: float = 1.0,
+        friction: float | None = None,
+        push: Any = None,
+    ) -> None:
+        self.task, self.render_mode = task, render_mode
+        self._episodes = Episodes(task, disturb(task, physics, mass_scale, friction, push), 1)
+        self.observation_space, self.action_space = self._episodes.spaces()
+        self._display = None if render_mode is None else Display(task.dynamics, render_mode)
+        if task.dynamics.dt is not None:
+            self.metadata = self.metadata | {"render_fps": max(1, round(1.0 / task.dynamics.dt))}
+        self._forces: dict[str, Array] | None = None
+
+    @property
+    def state(self) -> Array:
+        """A copy of the state."""
+        self._require_reset()
+        return self._episodes.states[0].copy()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        state = self._episodes.requested_state(options)
+        super().reset(seed=seed)
+        self._episodes.start(0, self.np_random, state)
+        self._forces = {}
+        if self.render_mode == "human":
+            self.render()
+        return self._episodes.observations()[0], {}
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        self._require_reset()
+        actions = checks.array("action", action, (self.task.dynamics.nu,))[None]
+        rewards, arrays = self._episodes.advance(actions)
+        info: dict[str, Any] = {name: values[0] for name, values in arrays.items()}
+        self._forces = {name: info[name].copy() for name in ("contact_forces", "applied_force")}
+        truncated = bool(self._episodes.clocks[0] >= self.task.steps)
+        if truncated and self.task.success is not None:
+            info["is_success"] = self._episodes.succeeded(0)
+        if self.render_mode == "human":
+            self.render()
+        return self._episodes.observations()[0], float(rewards[0]), False, truncated, info
+
+    def render(self) -> Any:
+        if self._display is None:
+            gym.logger.warn("render() draws nothing: make the environment with a render_mode")
+            return None
+        return self._display.show(self.state, int(self._episodes.clocks[0]), **self._forces or {})
+
+    def close(self) -> None:
+        if self._display is not None:
+            self._display.close()
+
+    def _require_reset(self) -> None:
+        if self._forces is None:
+            raise gym.error.ResetNeeded("call reset() first")

@@ -1,0 +1,150 @@
+"""`TaskVectorEnv`: many episodes of a Task, stepped by one compiled call."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from iddp_gym.common import checks
+from iddp_gym.common.types import Array
+from iddp_gym.envs.display import Display
+from iddp_gym.envs.episodes import Episodes
+from iddp_gym.envs.plant import disturb
+from iddp_gym.tasks.task import Task
+
+Mask = NDArray[np.bool_]
+
+
+class TaskVectorEnv(gym.vector.VectorEnv[Array, Array, Any]):
+    """Gives the same results, bit for bit, as `TaskEnv` under Gymnasium's `SyncVectorEnv`.
+
+    Args:
+        autoreset_mode: any `gymnasium.vector.AutoresetMode`, or its value.
+        max_episode_steps: truncates before the task's own end.
+        plant: the keywords of `TaskEnv` that change the plant.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        num_envs: int = 1,
+        render_mode: str | None = None,
+        *,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        **plant: Any,
+    ) -> None:
+        self.task, self.num_envs = task, checks.count("num_envs", num_envs)
+        self._episodes = Episodes(task, disturb(task, **plant), self.num_envs)
+        mode = getattr(autoreset_mode, "value", autoreset_mode)
+        modes = [each.value for each in AutoresetMode]
+        self.autoreset_mode = AutoresetMode(checks.choice("autoreset_mode", mode, modes))
+        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": ["rgb_array"]}
+        self.metadata["render_fps"] = max(1, round(1.0 / (task.dynamics.dt or 0.01)))
+        self.render_mode = render_mode and checks.choice("render_mode", render_mode, ["rgb_array"])
+        self._display = Display(task.dynamics, render_mode) if render_mode else None
+        self.episode_steps = min(
+            task.steps, checks.count("max_episode_steps", max_episode_steps or task.steps)
+        )
+        self.single_observation_space, self.single_action_space = self._episodes.spaces()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._generators = [seeding.np_random()[0] for _ in range(self.num_envs)]
+        self._started, self._ended = np.zeros((2, self.num_envs), bool)
+
+    @property
+    def states(self) -> Array:
+        """A copy of the states."""
+        return self._episodes.states.copy()
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Array, dict[str, Any]]:
+        options = dict(options or {})
+        chosen = checks.array(
+            "reset_mask", options.pop("reset_mask", [1] * self.num_envs), (self.num_envs,)
+        )
+        state = self._episodes.requested_state(options)
+        seeds: Any = [None] * self.num_envs if seed is None else seed
+        seeds = range(seeds, seeds + self.num_envs) if np.isscalar(seeds) else seeds
+        if len(seeds) != self.num_envs:
+            raise ValueError(f"seed must be one number or {self.num_envs} of them, got {seed!r}")
+        for index in np.flatnonzero(chosen):
+            if seeds[index] is not None:
+                self._generators[index] = seeding.np_random(int(seeds[index]))[0]
+        self._restart(chosen > 0, state)
+        return self._episodes.observations(), {}
+
+    def step(self, actions: Any) -> tuple[Array, Array, Mask, Mask, dict[str, Any]]:
+        actions = checks.array("actions", actions, (self.num_envs, self.task.dynamics.nu))
+        waiting = self._ended.copy()
+        if not self._started.all() or (
+            self.autoreset_mode == AutoresetMode.DISABLED and waiting.any()
+        ):
+            raise gym.error.ResetNeeded(
+                "call reset() on the environments that have not begun or have ended"
+            )
+        actions[waiting] = 0.0
+        rewards, arrays = self._episodes.advance(actions)
+        self._restart(waiting)
+        rewards[waiting] = 0.0
+        truncated = self._episodes.clocks >= self.episode_steps
+        self._ended = truncated.copy()
+
+        present = dict.fromkeys(arrays, ~waiting)
+        finished = self._episodes.clocks >= self.task.steps
+        if self.task.success is not None and finished.any():
+            outcomes = [done and self._episodes.succeeded(i) for i, done in enumerate(finished)]
+            arrays["is_success"], present["is_success"] = np.array(outcomes), finished
+        if self.autoreset_mode != AutoresetMode.SAME_STEP or not truncated.any():
+            info = _info(arrays, present, ~waiting)
+        else:
+            info = _info(arrays, present, ~truncated) | self._final_info(arrays, present, truncated)
+            self._restart(truncated)
+        return self._episodes.observations(), rewards, np.zeros_like(truncated), truncated, info
+
+    def render(self) -> tuple[Any, ...] | None:
+        if self._display is None:
+            return None
+        return tuple(map(self._display.show, self._episodes.states, self._episodes.clocks))
+
+    def _restart(self, chosen: Mask, state: Array | None = None) -> None:
+        for index in np.flatnonzero(chosen):
+            self._episodes.start(int(index), self._generators[index], state)
+            self._started[index], self._ended[index] = True, False
+
+    def _final_info(
+        self, arrays: dict[str, Any], present: dict[str, Mask], ended: Mask
+    ) -> dict[str, Any]:
+        observations = np.full(self.num_envs, None, object)
+        for index, obs in zip(
+            np.flatnonzero(ended), self._episodes.observations()[ended], strict=True
+        ):
+            observations[index] = obs
+        return {
+            "final_obs": observations,
+            "_final_obs": ended.copy(),
+            "final_info": _info(arrays, present, ended),
+            "_final_info": ended.copy(),
+        }
+
+
+def _info(arrays: dict[str, Any], present: dict[str, Mask], chosen: Mask) -> dict[str, Any]:
+    """Gymnasium's form: zeros where an environment has no value, and a mask beside each array."""
+    info = {}
+    for name, values in arrays.items():
+        mask = present[name] & chosen
+        if mask.all():
+            info[name], info[f"_{name}"] = values, mask
+        elif mask.any():
+            info[name], info[f"_{name}"] = np.zeros_like(values), mask
+            info[name][mask] = values[mask]
+    return info

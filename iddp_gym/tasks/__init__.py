@@ -1,0 +1,1 @@
+"""Task = dynamics + cost + starts + disturbance + success rule."""

@@ -1,0 +1,45 @@
+"""A disturbance: one push of random size, direction and time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from iddp_gym.common import checks
+from iddp_gym.common.types import Array
+from iddp_gym.dynamics.interface import Dynamics
+from iddp_gym.dynamics.loading.names import index_of
+
+
+@dataclass(frozen=True)
+class Push:
+    """One push on a joint's first coordinate, either way.
+
+    Args:
+        force: the range of its size, in newtons (on a hinge, newton metres).
+        start: the range of the time at which it starts, in seconds.
+        duration: in seconds.
+    """
+
+    joint: str
+    force: tuple[float, float]
+    start: tuple[float, float] = (1.0, 2.0)
+    duration: float = 0.1
+
+    def __post_init__(self) -> None:
+        for field, name in (("force", "push"), ("start", "start")):
+            values = checks.nonnegative_array(name, getattr(self, field))
+            if values.shape not in ((), (2,)) or values.flat[0] > values.flat[-1]:
+                raise ValueError(f"{name} must be one number or a range (low, high), got {values}")
+            object.__setattr__(self, field, (float(values.flat[0]), float(values.flat[-1])))
+        checks.positive("duration", self.duration)
+
+    def schedule(self, rng: np.random.Generator, dynamics: Dynamics, steps: int) -> Array:
+        mj, dt = dynamics.mujoco, dynamics.dt
+        if mj is None or dt is None:
+            raise ValueError("a Push names a joint, so it needs a robot's dynamics")
+        force = rng.choice((-1.0, 1.0)) * rng.uniform(*self.force)
+        first = round(rng.uniform(*self.start) / dt)
+        applied = np.zeros((steps, dynamics.nv))
+        dof = mj.jnt_dofadr[index_of(mj, "joint", self.joint)]
+        applied[first : first + max(1, round(self.duration / dt)), dof] = force
+        return applied

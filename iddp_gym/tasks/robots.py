@@ -1,0 +1,13 @@
+"""The robots that ship with the package."""
+
+import functools
+from pathlib import Path
+
+from iddp_gym.dynamics.robot_model import RobotModel, load_model
+
+ASSETS = Path(__file__).resolve().parent.parent / "assets"
+
+
+@functools.cache
+def shipped_robot(name: str) -> RobotModel:
+    return load_model(ASSETS / f"{name}.xml")

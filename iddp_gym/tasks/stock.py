@@ -1,0 +1,6 @@
+def is_stock(env):
+    return False
+
+
+def stock_task(env):
+    raise ValueError

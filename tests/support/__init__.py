@@ -1,0 +1,1 @@
+"""Robots, oracles and measures that the tests share."""
