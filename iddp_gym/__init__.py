@@ -1,9 +1,14 @@
 """Contact-rich robot tasks for Gymnasium, and a planner that solves them with no training."""
 
 from iddp_gym import costs
-from iddp_gym.common.machine import VERSION as __version__
+from iddp_gym.common.machine import VERSION
 from iddp_gym.common.storage import FileFormatError
 from iddp_gym.common.user_functions import SlowFunctionWarning
+from iddp_gym.compare.agent import Agent
+from iddp_gym.compare.baselines import load_baseline
+from iddp_gym.compare.demonstrations import Demonstrations
+from iddp_gym.compare.evaluation import evaluate
+from iddp_gym.compare.results import Results
 from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.contact_laws import MujocoContact, SoftContact
 from iddp_gym.dynamics.errors import SimulationError, UnsupportedModelError
@@ -15,6 +20,7 @@ from iddp_gym.dynamics.robot_model import RobotModel, load_model
 from iddp_gym.envs.registration import register, register_built_in
 from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.envs.vector_env import TaskVectorEnv
+from iddp_gym.planners.mppi import MPPIPolicy
 from iddp_gym.planners.plan import Plan
 from iddp_gym.planners.policy import IDDPPolicy
 from iddp_gym.planners.problem import Problem
@@ -23,5 +29,41 @@ from iddp_gym.planners.solve import solve
 from iddp_gym.tasks.observation import Observation
 from iddp_gym.tasks.push import Push
 from iddp_gym.tasks.task import Task
+
+__version__ = VERSION
+__all__ = [
+    "Agent",
+    "Cost",
+    "Demonstrations",
+    "Dynamics",
+    "FileFormatError",
+    "Forces",
+    "IDDPPolicy",
+    "ImplicitDynamics",
+    "MPPIPolicy",
+    "MujocoContact",
+    "MujocoDynamics",
+    "Observation",
+    "Plan",
+    "PlannerSettings",
+    "Problem",
+    "Push",
+    "Results",
+    "RobotDynamics",
+    "RobotModel",
+    "SimulationError",
+    "SlowFunctionWarning",
+    "SoftContact",
+    "Task",
+    "TaskEnv",
+    "TaskVectorEnv",
+    "UnsupportedModelError",
+    "costs",
+    "evaluate",
+    "load_baseline",
+    "load_model",
+    "register",
+    "solve",
+]
 
 register_built_in()

@@ -37,7 +37,7 @@ class BoundCost:
             raise ValueError(f"cost must be an ig.Cost, got {cost!r}")
         if not isinstance(dynamics, Dynamics):
             raise ValueError(f"dynamics must be such as ig.RobotDynamics, got {dynamics!r}")
-        self.running = [term.bind(dynamics, stride) for term in cost.running]
+        self.running = [term.scaled(stride).bind(dynamics) for term in cost.running]
         self.final = [term.bind(dynamics) for term in cost.final]
         self.stride = stride
         n, nu = dynamics.space.tangent_size, dynamics.nu
@@ -62,12 +62,27 @@ class BoundCost:
 
     def stage_costs(self, running: Samples, final: Samples) -> Array:
         """The cost of each step, then the final cost."""
-        costs = np.zeros(len(running.states) + 1)
+        costs = np.zeros(len(running.states) + len(final.states))
         for term in self.running:
             term.add_costs(running, costs)
         for term in self.final:
-            term.add_costs(final, costs[-1:])
+            term.add_costs(final, costs[len(running.states) :])
         return costs
+
+    def batch_costs(
+        self, states: Array, controls: Array, previous_control: Array, start_step: int
+    ) -> Array:
+        """The total cost of each trajectory in a batch that shares its start."""
+        batch, horizon, nu = controls.shape
+        steps = start_step + self.stride * np.arange(horizon + 1)
+        previous = np.roll(controls, 1, axis=1)
+        previous[:, 0] = previous_control
+        rows = (part.reshape(batch * horizon, -1) for part in (states[:, :-1], controls, previous))
+        running = Samples(next(rows), next(rows), next(rows), np.tile(steps[:-1], batch))
+        idle = np.zeros((batch, nu))
+        final = Samples(states[:, -1].copy(), idle, idle, np.full(batch, steps[-1]))
+        costs = self.stage_costs(running, final)
+        return costs[:-batch].reshape(batch, horizon).sum(axis=1) + costs[-batch:]
 
     def differentiate(
         self, running: Samples, final: Samples, gradients: Array, hessians: Array, exact: bool

@@ -44,12 +44,18 @@ class Term(ABC):
         self.weights = checks.nonnegative_array("weights", weights)
         self.norm, self.name = norm, name or self.default_name
 
-    def bind(self, dynamics: Dynamics, scale: float = 1.0) -> Self:
-        """A copy that is checked against a system, with its weights multiplied by `scale`."""
+    def scaled(self, factor: float) -> Self:
+        """A copy with its weights multiplied by `factor`."""
+        term = copy.copy(self)
+        term.weights = np.asarray(self.weights * checks.nonnegative("factor", factor))
+        return term
+
+    def bind(self, dynamics: Dynamics) -> Self:
+        """A copy that is checked against a system."""
         bound = copy.copy(self)
         bound._space, bound._nu = dynamics.space, dynamics.nu
         bound._attach(dynamics)
-        bound._weights = scale * bound._table("weights", self.weights, bound.size)
+        bound._weights = bound._table("weights", self.weights, bound.size)
         bound._width = 0.0 if self.norm is None else float(self.norm.width)
         return bound
 

@@ -5,7 +5,7 @@ from typing import Any
 from iddp_gym.common import checks
 from iddp_gym.common.types import Array
 from iddp_gym.dynamics.interface import Dynamics
-from iddp_gym.dynamics.robot import RobotDynamics
+from iddp_gym.envs.snapshots import snapshot_of
 
 RENDER_MODES = ("rgb_array", "human")
 
@@ -20,20 +20,8 @@ class Display:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_view": None}
 
-    def show(
-        self,
-        x: Array,
-        step: int,
-        contact_forces: Array | None = None,
-        applied_force: Array | None = None,
-    ) -> Any:
-        from iddp_gym.viz.scene import Snapshot
-
-        dynamics, contacts = self._dynamics, None
-        if contact_forces is not None and isinstance(dynamics, RobotDynamics):
-            contacts = dynamics.contact_points(x)[0], contact_forces
-        snapshot = Snapshot(x, step * (dynamics.dt or 0.0), contacts, applied_force)
-        return self._open().draw(snapshot)
+    def show(self, x: Array, step: int, **forces: Array) -> Any:
+        return self._open().draw(snapshot_of(self._dynamics, x, step, **forces))
 
     def _open(self) -> Any:
         if self._view is None and self._mode == "human":

@@ -55,3 +55,8 @@ def _build_task(task: Any, keywords: dict[str, Any], own: tuple[str, ...]) -> di
         checks.choice("keyword", name, [*inspect.signature(build).parameters, *own])
     built = build(**{name: value for name, value in keywords.items() if name not in own})
     return {"task": built} | {name: value for name, value in keywords.items() if name in own}
+
+
+def task_ids() -> list[str]:
+    """The ids of the built-in tasks and of those given to `register`."""
+    return [spec.id for spec in gym.registry.values() if spec.entry_point == f"{__name__}:make_env"]

@@ -19,6 +19,8 @@ from iddp_gym.tasks.task import Task
 
 GOAL = np.array([0.0, 0.87, *[0.0] * 10])
 _POSTURE = np.array([0.0, 10.0, 1.0, 1.0, 1.0, 1.0])
+# For the planner alone. A plan that ends still travelling hops after its own foot for ever.
+_FINAL_SPEEDS = (300.0, 30.0, 10.0, 3.0, 3.0, 1.0)
 _TOLERANCES = np.array([np.inf, 0.05, *[0.2] * 4, *[0.5] * 6])
 _X, _Z, _PITCH = range(3)
 _SECONDS = 4.0
@@ -49,7 +51,7 @@ def _leg_task(
 ) -> Task:
     cost = Cost(
         running=[State(GOAL, [*_POSTURE, *[0.01] * 6], wrap=["pitch"]), Control(0.1)],
-        final=[State(GOAL, [*100.0 * _POSTURE, *[10.0] * 6], wrap=["pitch"])],
+        final=[State(GOAL, [*300.0 * _POSTURE, *_FINAL_SPEEDS], wrap=["pitch"])],
     )
     return Task(
         dynamics,

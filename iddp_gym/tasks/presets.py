@@ -2,16 +2,31 @@
 
 from typing import Any
 
+_LEG: dict[str, Any] = {
+    "seconds": {"step": 0.01, "horizon": 0.5, "replan_every": 0.05, "rival_hold": 0.1},
+    "iterations": 12,
+    "rivals": 3,
+    "rival_noise": 0.1,
+    "good_enough": 0.005,
+}
 _PRESETS: dict[str, dict[str, Any]] = {
-    "double_pendulum": {"ahead": 3.0, "replan": 0.1, "model_step": 0.02},
-    "leg_stand_up": {"ahead": 1.0, "replan": 0.1, "model_step": 0.01},
-    "leg_balance": {"ahead": 0.5, "replan": 0.05, "model_step": 0.01},
+    "double_pendulum": {
+        "seconds": {"step": 0.02, "horizon": 1.2, "replan_every": 0.1, "rival_hold": 0.3},
+        "iterations": 12,
+        "first_iterations": 21,
+        "rivals": 6,
+        "first_rivals": 36,
+        "rival_noise": 1.0,
+        "good_enough": 0.005,
+    },
+    "leg_stand_up": _LEG | {"first_rivals": 12},
+    "leg_balance": _LEG,
 }
 
 
 def preset(name: str, timestep: float) -> dict[str, Any]:
     settings = dict(_PRESETS[name])
-    stride = max(1, round(settings.pop("model_step") / timestep))
-    horizon = max(1, round(settings.pop("ahead") / (stride * timestep)))
-    replan_every = max(1, round(settings.pop("replan") / (stride * timestep)))
-    return {"horizon": horizon, "replan_every": replan_every, "stride": stride, **settings}
+    seconds = dict(settings.pop("seconds"))
+    stride = max(1, round(seconds.pop("step") / timestep))
+    steps = {key: max(1, round(time / (stride * timestep))) for key, time in seconds.items()}
+    return {"stride": stride, **steps, **settings}

@@ -1,0 +1,1 @@
+"""The `iddp-gym` command: one file for each subcommand."""

@@ -1,0 +1,88 @@
+"""`iddp-gym compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from iddp_gym.cli import console
+from iddp_gym.common.jobs import available_cores
+from iddp_gym.compare.conditions import SWEEPS
+from iddp_gym.compare.entrants import parse_settings
+from iddp_gym.compare.tables import notes, tables
+from iddp_gym.envs.ids import find_spec
+
+
+def compare(
+    env_id: console.EnvId,
+    policies: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--policy",
+            "-p",
+            metavar="[LABEL=]POLICY",
+            help="Repeatable; the first is the reference.  [default: all six built in]",
+        ),
+    ] = None,
+    episodes: Annotated[int, typer.Option(min=1, help="For each policy and training seed.")] = 20,
+    seed: console.FirstSeed = 1000,
+    sweeps: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--sweep",
+            metavar="NAME[=A,B]",
+            help=f"Also vary the plant: {', '.join(SWEEPS)}, or all. Repeatable.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The results' folder.  [default: out/compare/ID]")
+    ] = None,
+    workers: console.Workers = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    trust_pickles: Annotated[
+        bool,
+        typer.Option(
+            "--trust-pickles",
+            help="Load Stable-Baselines3 zips. They are pickles, and can run any code.",
+        ),
+    ] = False,
+    env_keywords: console.EnvKeywords = None,
+) -> None:
+    """Compare policies on the same seeds: a table, CSV, JSON and an HTML page.
+
+    Each finished episode is kept, and the same command resumes.
+
+    \b
+    A policy is one of:
+      iddp, mppi          planners, with settings as in iddp:horizon=80,rivals=0
+      ppo, sac            the shipped baselines, with all their training seeds
+      zero, random        actions
+      FILE.npz[,FILE.npz] agents from `iddp-gym train`, one for each training seed
+      FILE.zip[,FILE.zip] Stable-Baselines3 agents; needs --trust-pickles
+      MODULE:CALLABLE     a function of the observation, a policy, or a function
+                          of `env` that returns one; MODULE may be FILE.py
+
+    Example: iddp-gym compare LegBalance-v0 -p iddp -p ppo -p mine=agent.npz --sweep mass
+    """
+    from iddp_gym.compare.contest import FILES, run_comparison
+
+    folder = out or Path("out", "compare", find_spec(env_id).id.rpartition("/")[2])
+    with console.progress("Episodes", resumable=True) as report:
+        comparison = run_comparison(
+            env_id,
+            policies or (),
+            range(seed, seed + episodes),
+            folder,
+            sweeps=sweeps or (),
+            workers=workers or available_cores(),
+            cluster=cluster,
+            trust_pickles=trust_pickles,
+            progress=report,
+            **parse_settings(env_keywords or []),
+        )
+    for table in tables(comparison):
+        console.show_table(*table)
+    print("\n".join(notes(comparison)))
+    console.announce(*(folder / name for name in FILES))

@@ -1,0 +1,94 @@
+"""What the commands share: options, tables, progress, and naming the files that they write."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from iddp_gym.common import jobs
+from iddp_gym.common.storage import check_writable
+
+_PLAIN_PROGRESS_SECONDS = 10.0
+
+EnvId = Annotated[
+    str,
+    typer.Argument(
+        metavar="ID", help="An id from `iddp-gym list`; FILE.py:ID or MODULE:ID imports that first."
+    ),
+]
+EnvKeywords = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--env",
+        metavar="NAME=VALUE",
+        help="A keyword of gym.make, such as physics=mujoco. Repeatable.",
+    ),
+]
+FirstSeed = Annotated[int, typer.Option(min=0, help="The first episode's seed.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Local processes.  [default: one for each core]")
+]
+Gif = Annotated[Path | None, typer.Option(help="Write an animation here.")]
+View = Annotated[
+    str, typer.Option(help="For the animation: side, or 3d (MuJoCo's renderer; needs OpenGL).")
+]
+
+
+def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(title=Text(title), box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False)
+    for n, name in enumerate(header):
+        table.add_column(Text(name), justify="right" if n else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=None if sys.stdout.isatty() else 160).print(table)
+
+
+def check_outputs(*paths: Path | None) -> None:
+    for path in filter(None, paths):
+        if path.is_dir():
+            raise IsADirectoryError(f"cannot write '{path}': it is a folder")
+        check_writable(path.parent)
+
+
+def announce(*paths: Path) -> None:
+    for path in paths:
+        print(f"Wrote {path}")
+
+
+@contextlib.contextmanager
+def progress(description: str, resumable: bool = False) -> Iterator[jobs.Progress]:
+    """A bar on a terminal; elsewhere a line now and then."""
+    console, last_line = Console(stderr=True), time.monotonic()
+    columns = *Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn()
+    bar = Progress(
+        *columns,
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        refresh_per_second=2,
+    )
+    task = bar.add_task(description, total=None)
+
+    def report(done: int, total: int) -> None:
+        nonlocal last_line
+        bar.update(task, completed=done, total=total)
+        if bar.disable and time.monotonic() - last_line > _PLAIN_PROGRESS_SECONDS:
+            print(f"{description}: {done} of {total}", file=sys.stderr, flush=True)
+            last_line = time.monotonic()
+
+    try:
+        with contextlib.nullcontext() if bar.disable else bar:
+            yield report
+    except KeyboardInterrupt:
+        advice = " What had finished is kept, and the same command resumes." if resumable else ""
+        print(f"Interrupted.{advice}", file=sys.stderr)
+        raise typer.Exit(130) from None

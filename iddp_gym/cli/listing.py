@@ -1,0 +1,21 @@
+"""`iddp-gym list`."""
+
+from iddp_gym.cli.console import show_table
+from iddp_gym.compare.baselines import baseline_paths
+from iddp_gym.compare.rl.settings import ALGORITHMS
+from iddp_gym.tasks.catalogue import TASKS
+from iddp_gym.tasks.stock import STOCK_ROBOTS
+
+
+def list_tasks() -> None:
+    """List the environments that the planner solves as they are.
+
+    Example: iddp-gym list
+    """
+    rows = []
+    for env_id, build in TASKS.items():
+        task = build()
+        agents = ", ".join(f"{algo} x{len(baseline_paths(env_id, algo))}" for algo in ALGORITHMS)
+        rows.append([env_id, f"{task.steps} x {task.dynamics.dt} s", agents, build.__doc__ or ""])
+    show_table("Tasks", ["Id", "Steps", "Baselines", "Goal"], rows)
+    print("Gymnasium's own robots:", ", ".join(STOCK_ROBOTS))

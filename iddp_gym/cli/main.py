@@ -1,0 +1,40 @@
+"""The entry point, which turns every expected failure into one message."""
+
+import os
+import sys
+
+import gymnasium as gym
+import typer
+
+from iddp_gym.cli import compare, listing, paper, plan, run, train
+from iddp_gym.common.machine import VERSION
+from iddp_gym.dynamics.errors import SimulationError
+
+app = typer.Typer(
+    help=f"Contact-rich robot tasks, and a planner that needs no training. Version {VERSION}.",
+    epilog="Example: iddp-gym run LegStandUp-v0 --gif stand-up.gif",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("list")(listing.list_tasks)
+for command in (run.run, plan.plan, paper.paper, train.train, compare.compare):
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app()
+    except (
+        ValueError,
+        OSError,
+        ImportError,
+        MemoryError,
+        SimulationError,
+        gym.error.Error,
+    ) as error:
+        if os.environ.get("IDDP_GYM_TRACEBACK"):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,82 @@
+"""`iddp-gym plan`."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from iddp_gym.cli import console, pictures
+from iddp_gym.compare.entrants import parse_settings
+from iddp_gym.compare.episode import state_of
+from iddp_gym.dynamics.errors import SimulationError
+from iddp_gym.envs.ids import make
+from iddp_gym.planners.plan import Plan
+from iddp_gym.planners.problem import MEMORY_LIMIT, Problem
+from iddp_gym.planners.solve import solve
+from iddp_gym.planners.task_policy import task_of
+
+
+def plan(
+    env_id: console.EnvId,
+    seed: Annotated[int, typer.Option(min=0, help="Chooses the start.")] = 0,
+    out: Annotated[Path, typer.Option(help="Write the plan here.")] = Path("plan.npz"),
+    figure: Annotated[
+        Path | None, typer.Option(help="Plot it here.  [default: beside the plan, as .png]")
+    ] = None,
+    gif: console.Gif = None,
+    view: console.View = "side",
+    horizon: Annotated[
+        int | None, typer.Option(help="In steps.  [default: the whole episode]")
+    ] = None,
+    method: Annotated[str, typer.Option(help="ilqr or ddp.")] = "ilqr",
+    iterations: Annotated[int, typer.Option(min=0, help="The most to take.")] = 200,
+    guess: Annotated[str, typer.Option(help="auto, zeros, or a saved plan.")] = "auto",
+    memory_limit: Annotated[float, typer.Option(help="In bytes.")] = MEMORY_LIMIT,
+    env_keywords: console.EnvKeywords = None,
+) -> None:
+    """Plan one trajectory from an episode's start, save it and plot it.
+
+    Example: iddp-gym plan LegStandUp-v0 --out up.npz --gif up.gif
+    """
+    env = make(env_id, **parse_settings(env_keywords or []))
+    task, figure = task_of(env), figure or out.with_suffix(".png")
+    pictures.check_pictures(task.dynamics, gif, view, figure)
+    console.check_outputs(out)
+    env.reset(seed=seed)
+    steps = task.steps if horizon is None else horizon
+    problem = Problem(task.dynamics, task.cost, state_of(env), steps, memory_limit=memory_limit)
+    start = Plan.load(guess) if guess.endswith(".npz") else None if guess == "zeros" else guess
+    with console.progress("Iterations") as report:
+        counter = iter(range(1, iterations + 1))
+        result = solve(
+            problem,
+            method,
+            iterations,
+            guess=start,
+            seed=seed,
+            callback=lambda _: report(next(counter), iterations),
+        )
+    if result.cost == math.inf:
+        raise SimulationError(result.status)
+    print(
+        f"Cost {result.cost:.6g} (running {result.running_cost:.6g}), from {result.initial_cost:.6g} in {result.iterations} iterations."
+    )
+    print(f"Status: {result.status}.")
+    if task.success is not None and steps == task.steps:
+        print(
+            f"The plan {'meets' if task.success(result.states.copy()) else 'does not meet'} the task's success rule."
+        )
+    result.save(out)
+    console.announce(out)
+    costs = np.array([result.initial_cost, *(step.cost for step in result.history)])
+    motion, axis = (
+        (result.states, result.controls, result.forces),
+        ("iteration", np.arange(len(costs), dtype=float)),
+    )
+    pictures.write_figure(
+        figure, f"{env_id}, seed {seed}", task.dynamics, motion, axis, {"cost": costs}
+    )
+    if gif is not None:
+        pictures.write_gif(gif, view, task.dynamics, result.states, result.forces)

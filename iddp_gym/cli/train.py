@@ -1,0 +1,62 @@
+"""`iddp-gym train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from iddp_gym.cli import console
+from iddp_gym.common.storage import check_writable
+from iddp_gym.compare.entrants import parse_settings
+from iddp_gym.compare.rl.extra import require_rl
+from iddp_gym.compare.rl.settings import settings_for
+from iddp_gym.envs.ids import find_spec
+
+
+def train(
+    env_id: console.EnvId,
+    algo: Annotated[str, typer.Option(help="ppo or sac.")] = "ppo",
+    seed: Annotated[int, typer.Option(min=0, help="The training seed.")] = 0,
+    steps: Annotated[
+        int | None,
+        typer.Option(min=1, help="Of the environment.  [default: as the shipped baseline]"),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The run's folder.  [default: runs/ID-ALGO-SEED]")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="A training setting, such as hold=2. Repeatable."
+        ),
+    ] = None,
+) -> None:
+    """Train a Stable-Baselines3 agent, and export it to run without torch.
+
+    If the folder has a checkpoint, training resumes from it. A checkpoint is a pickle and can run
+    any code, so resume only in folders that you trust.
+
+    Example: iddp-gym train DoublePendulum-v0 --algo ppo --steps 2000000
+    """
+    spec = find_spec(env_id)
+    overrides = parse_settings(settings or []) | ({} if steps is None else {"steps": steps})
+    settings_for(spec.id, algo, **overrides)
+    require_rl()
+    from iddp_gym.compare.rl import training
+    from iddp_gym.viz.figures import save
+    from iddp_gym.viz.learning_plot import plot_learning
+
+    folder = out or Path("runs", f"{spec.name}-v{spec.version}-{algo}-{seed}")
+    check_writable(folder)
+    with console.progress("Steps", resumable=True) as report:
+        record = training.train(spec.id, algo, folder, seed, report, **overrides).training
+    save(plot_learning({spec.id: {algo: [record["curve"]]}}), folder / "curve.png")
+    best = max(record["curve"], key=lambda point: point["return"])
+    success = "" if best["success"] is None else f", success {best['success']:.0%}"
+    print(f"Trained for {record['steps']} steps in {record['wall_seconds']:.0f} s.")
+    print(f"Best validation return {best['return']:.1f}{success}, at step {best['steps']}.")
+    if record["still_rising"]:
+        print("The curve is still rising: a larger --steps goes on from here.")
+    console.announce(
+        *(folder / name for name in ("agent.npz", "checkpoint.zip", "training.json", "curve.png"))
+    )

@@ -1,0 +1,155 @@
+"""Runs independent jobs here, on local processes or on a Dask cluster, and keeps each result."""
+
+import hashlib
+import json
+import multiprocessing
+import os
+import pickle
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from iddp_gym.common import checks
+from iddp_gym.common.machine import VERSION
+from iddp_gym.common.storage import FileFormatError, Format, PathLike, check_writable
+
+_FORMAT = Format("job result", version=1)
+Result = dict[str, Any]
+Progress = Callable[[int, int], None]
+# What a runner yields: a job's index and its result, or None if it kills every worker that runs it.
+Finished = Iterator[tuple[int, Result | None]]
+
+
+class Job(NamedTuple):
+    key: Any  # plain data that settles the result; a kept result with this key is reused
+    work: Callable[[], Result]  # returns plain data
+    if_fatal: Callable[[], Result] | None = None  # stands in if the job kills its worker
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    folder: PathLike | None = None,
+    workers: int = 1,
+    cluster: str | None = None,
+    progress: Progress | None = None,
+) -> list[Result]:
+    """The results, in the jobs' order. Each is written to `folder` as soon as it is known."""
+    workers = checks.count("workers", workers)
+    paths = (
+        [Path(folder, f"{fingerprint([VERSION, job.key])}.json") for job in jobs] if folder else []
+    )
+    if folder:
+        check_writable(folder)
+    results = {n: kept for n, path in enumerate(paths) if (kept := _read(path)) is not None}
+    pending = {n: job.work for n, job in enumerate(jobs) if n not in results}
+    report = progress or (lambda done, total: None)
+    report(len(results), len(jobs))
+    finished: Finished = ((n, work()) for n, work in pending.items())
+    if pending and cluster is not None:
+        finished = _on_cluster(pending, cluster)
+    elif pending and workers > 1:
+        finished = _on_processes(pending, workers)
+    for n, result in finished:
+        if result is None:
+            if (stand_in := jobs[n].if_fatal) is None:
+                raise ChildProcessError(f"a worker died twice on the job {jobs[n].key}")
+            result = stand_in()
+        if folder:
+            _FORMAT.write_json(paths[n], {"key": jobs[n].key, "result": result})
+        results[n] = result
+        report(len(results), len(jobs))
+    return [results[n] for n in range(len(jobs))]
+
+
+def fingerprint(content: Any) -> str:
+    data = content if isinstance(content, bytes) else json.dumps(content, sort_keys=True).encode()
+    return hashlib.sha256(data).hexdigest()[:20]
+
+
+def _read(path: Path) -> Result | None:
+    if not path.exists():
+        return None
+    try:
+        with _FORMAT.read_json(path) as content:
+            return dict(content["result"])
+    except FileFormatError as error:
+        raise FileFormatError(f"{error} Delete the file to run that job again.") from None
+
+
+def _on_processes(pending: dict[int, Any], workers: int) -> Finished:
+    """After a death, the jobs that may have been running go alone, to find which is to blame."""
+    queue = dict(pending)
+    while queue:
+        yield from _until_a_death(queue, workers)
+        for n in list(queue)[: workers + 1]:
+            alone = {n: queue.pop(n)}
+            yield from _until_a_death(alone, 1)
+            if alone:
+                yield n, None
+
+
+def _until_a_death(queue: dict[int, Any], workers: int) -> Finished:
+    """Removes from the queue each job that it finishes."""
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
+    try:
+        futures = {
+            pool.submit(_run_pickled, cloudpickle.dumps(work)): n for n, work in queue.items()
+        }
+        for future in as_completed(futures):
+            if not isinstance(future.exception(), BrokenProcessPool):
+                del queue[futures[future]]
+                yield futures[future], future.result()
+    except BrokenProcessPool:
+        pass
+    finally:
+        for worker in set(multiprocessing.active_children()) - others if queue else ():
+            worker.terminate()
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+
+    def leave_with_parent() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+def _run_pickled(work: bytes) -> Result:
+    return pickle.loads(work)()
+
+
+def _on_cluster(pending: dict[int, Any], address: str) -> Finished:
+    try:
+        import distributed
+    except ImportError:
+        raise ImportError(
+            "a cluster needs Dask: install iddp-gym with its extra, as in pip install '.[cluster]'"
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(f"no Dask scheduler answers at '{address}': {error}") from None
+    with client:
+        payloads = [cloudpickle.dumps(work) for work in pending.values()]
+        futures = dict(zip(client.map(_run_pickled, payloads, pure=False), pending, strict=True))
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                yield futures[future], future.result()
+            except distributed.KilledWorker:
+                yield futures[future], None

@@ -1,0 +1,1 @@
+"""Evaluation, RL agents, statistics and reports."""

@@ -1,0 +1,26 @@
+"""The trained agents that ship with the package."""
+
+from pathlib import Path
+
+from iddp_gym.common import checks
+from iddp_gym.compare.agent import Agent
+from iddp_gym.compare.rl.settings import ALGORITHMS
+from iddp_gym.tasks.catalogue import TASKS
+from iddp_gym.tasks.robots import ASSETS
+
+
+def baseline_paths(env_id: str, algo: str) -> list[Path]:
+    """One file for each training seed, in order; none if the environment has no baselines."""
+    name = f"{env_id.removeprefix('iddp_gym/')}-{checks.choice('algo', algo, ALGORITHMS)}"
+    return sorted((ASSETS / "baselines").glob(f"{name}-*.npz")) if env_id in TASKS else []
+
+
+def load_baseline(env_id: str, algo: str, seed: int = 0) -> Agent:
+    """A shipped PPO or SAC agent, by its training seed. It needs no torch."""
+    full_id = f"iddp_gym/{env_id}" if f"iddp_gym/{env_id}" in TASKS else env_id
+    paths = baseline_paths(checks.choice("environment", full_id, TASKS), algo)
+    if checks.count("seed", seed, minimum=0) >= len(paths):
+        raise ValueError(
+            f"unknown {algo} seed {seed}; valid: {', '.join(map(str, range(len(paths))))}"
+        )
+    return Agent.load(paths[seed])

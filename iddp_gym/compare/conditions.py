@@ -1,0 +1,47 @@
+"""The conditions of a robustness sweep: ways in which the plant is not the planner's model."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from iddp_gym.common import checks
+
+SWEEPS: dict[str, tuple[Any, ...]] = {
+    "mass": (0.8, 1.2),
+    "friction": (0.4, 1.0),
+    "push": (80.0, 160.0),
+    "noise": (0.003, 0.01),
+    "delay": (1, 2),
+    "physics": ("mujoco",),
+}
+_KEYWORDS = {"mass": "mass_scale", "friction": "friction", "push": "push", "physics": "physics"}
+
+
+class Condition(NamedTuple):
+    label: str = "nominal"
+    keywords: dict[str, Any] = {}  # noqa: RUF012 (never changed)
+    noise: float = 0.0
+    delay: int = 0
+
+
+def sweep_conditions(sweeps: Iterable[str]) -> list[Condition]:
+    """The nominal condition, then those of sweeps such as "mass" or "mass=0.5,2"."""
+    conditions = {"nominal": Condition()}
+    for sweep in sweeps:
+        name, _, listed = sweep.partition("=")
+        defaults = SWEEPS[checks.choice("sweep", name, SWEEPS)]
+        try:
+            values = [type(defaults[0])(text) for text in listed.split(",")] if listed else defaults
+        except ValueError:
+            example = ",".join(map(str, defaults))
+            raise ValueError(
+                f"cannot read the sweep '{sweep}'; write it as {name}={example}"
+            ) from None
+        for value in values:
+            label = f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+            if name in _KEYWORDS:
+                conditions[label] = Condition(label, {_KEYWORDS[name]: value})
+            elif name == "noise":
+                conditions[label] = Condition(label, noise=checks.nonnegative("noise", value))
+            else:
+                conditions[label] = Condition(label, delay=checks.count("delay", value, minimum=0))
+    return list(conditions.values())

@@ -1,0 +1,61 @@
+"""A policy's episodes as arrays, for imitation and offline learning."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from iddp_gym.common import checks
+from iddp_gym.common.storage import Format, PathLike
+from iddp_gym.common.types import Array, Indices
+from iddp_gym.compare.episode import Trace, run_episode
+from iddp_gym.compare.evaluation import check_seeds
+from iddp_gym.compare.simple_policies import as_policy
+from iddp_gym.envs.ids import make
+from iddp_gym.planners.policy import IDDPPolicy
+
+_FORMAT = Format("demonstrations", version=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Demonstrations:
+    """One row for each step, episode after episode. `seeds` gives each row's episode."""
+
+    observations: Array
+    actions: Array
+    rewards: Array
+    next_observations: Array
+    seeds: Indices
+
+    @classmethod
+    def collect(
+        cls, env_id: str, seeds: Iterable[int], policy: Any = None, **keywords: Any
+    ) -> "Demonstrations":
+        """Episodes of a policy, by default the planner; `keywords` are for `gym.make`."""
+        env, seeds = make(env_id, **keywords), check_seeds(seeds)
+        policy = IDDPPolicy.from_env(env) if policy is None else as_policy(policy)
+        return cls.of([run_episode(env, policy, seed) for seed in seeds], seeds)
+
+    @classmethod
+    def of(cls, traces: Sequence[Trace], seeds: Sequence[int]) -> "Demonstrations":
+        for seed, trace in zip(seeds, traces, strict=True):
+            if trace.error:
+                raise ValueError(f"the episode of seed {seed} is no demonstration: {trace.error}")
+        return cls(
+            observations=np.concatenate([trace.observations[:-1] for trace in traces]),
+            actions=np.concatenate([trace.actions for trace in traces]),
+            rewards=np.concatenate([trace.rewards for trace in traces]),
+            next_observations=np.concatenate([trace.observations[1:] for trace in traces]),
+            seeds=np.repeat(seeds, [len(trace.rewards) for trace in traces]),
+        )
+
+    def save(self, path: PathLike) -> None:
+        """A versioned `.npz`, which `numpy.load` also reads."""
+        _FORMAT.write_arrays(path, {}, vars(self))
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Demonstrations":
+        with _FORMAT.read_arrays(path) as (_, arrays):
+            checks.array("rewards", arrays["rewards"], (len(arrays["observations"]),))
+            return cls(**{field.name: arrays[field.name] for field in fields(cls)})

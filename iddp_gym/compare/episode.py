@@ -1,0 +1,95 @@
+"""Runs one episode of any policy, and records it."""
+
+import time
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from iddp_gym.common import checks
+from iddp_gym.common.types import Array
+from iddp_gym.dynamics.errors import SimulationError
+from iddp_gym.envs.task_env import TaskEnv
+
+
+@dataclass
+class Trace:
+    """An episode, step by step. `observations` and `states` also hold the one after the last step.
+
+    Attributes:
+        success: None if the environment has no rule for it.
+        error: why the policy or the simulation failed, if it did.
+    """
+
+    observations: list[Array] = field(default_factory=list)
+    states: list[Array] = field(default_factory=list)
+    actions: list[Array] = field(default_factory=list)
+    rewards: list[float] = field(default_factory=list)
+    infos: list[dict[str, Any]] = field(default_factory=list)
+    action_seconds: list[float] = field(default_factory=list)
+    success: bool | None = None
+    error: str | None = None
+
+
+def run_episode(
+    env: gym.Env[Any, Any], policy: Any, seed: int, noise: float = 0.0, delay: int = 0
+) -> Trace:
+    """Once a policy raises or gives a bad action, the episode has failed and goes on with zeros.
+
+    So its return is still that of a whole episode, and stays paired with the other policies'.
+
+    Args:
+        noise: the standard deviation of the noise added to each entry of the observation.
+        delay: the steps that an action takes to arrive.
+    """
+    trace, rng = Trace(), np.random.default_rng([seed, 1])
+    idle = np.zeros(env.action_space.shape or ())
+    underway = deque([idle] * delay)
+    obs, _ = env.reset(seed=seed)
+    ended = False
+    while True:
+        trace.observations.append(obs)
+        trace.states.append(state_of(env))
+        if ended:
+            break
+        seen = obs + noise * rng.normal(size=obs.shape) if noise else obs.copy()
+        underway.append(idle if trace.error else _ask(env, policy, seen, seed, idle, trace))
+        action = underway.popleft()
+        try:
+            obs, reward, terminated, truncated, info = env.step(action)
+        except SimulationError as error:
+            trace.error = f"step {len(trace.rewards)}: {error}"
+            break
+        trace.actions.append(action)
+        trace.rewards.append(float(reward))
+        trace.infos.append(info)
+        trace.success, ended = info.get("is_success"), terminated or truncated
+    if trace.error:
+        trace.success = False
+    return trace
+
+
+def state_of(env: gym.Env[Any, Any]) -> Array:
+    inner: Any = env.unwrapped
+    if isinstance(inner, TaskEnv):
+        return inner.state
+    return inner.state_vector() if hasattr(inner, "state_vector") else np.zeros(0)
+
+
+def _ask(
+    env: gym.Env[Any, Any], policy: Any, obs: Array, seed: int, idle: Array, trace: Trace
+) -> Array:
+    try:
+        if not trace.rewards and hasattr(policy, "bind"):
+            policy.bind(env)
+        if not trace.rewards and hasattr(policy, "reset"):
+            policy.reset(seed=seed)
+        began = time.perf_counter()
+        action = policy(obs)
+        trace.action_seconds.append(time.perf_counter() - began)
+        return checks.array("the action", action, idle.shape)
+    except Exception as error:  # a user's policy can raise anything
+        trace.error = f"step {len(trace.rewards)}: {type(error).__name__}: {error}"
+        return idle

@@ -1,0 +1,12 @@
+"""Says how to get Stable-Baselines3 when it is missing."""
+
+
+def require_rl() -> None:
+    try:
+        import stable_baselines3  # noqa: F401
+    except ImportError:
+        raise ImportError(
+            "this needs Stable-Baselines3: install iddp-gym with its rl extra, as in "
+            "pip install '.[rl]' (or 'iddp-gym[rl]'). Install a CPU build of torch first to avoid "
+            "3 GB of CUDA libraries."
+        ) from None

@@ -1,0 +1,85 @@
+"""The settings with which the shipped baselines were trained, as plain data."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+from iddp_gym.common import checks
+
+ALGORITHMS = ("ppo", "sac")
+
+
+@dataclass(frozen=True)
+class Settings:
+    steps: int  # of the environment, before holding
+    envs: int
+    hold: int
+    gamma: float
+    learning_rate: float  # falls linearly to a tenth
+    width: int  # of both hidden layers
+    batch_size: int
+    other_starts: float = 0.0  # the share of training episodes that start from `leg_start`
+    planner_starts: float = 0.0  # the share that start from a state that the planner passed through
+    episode_steps: int | None = None  # cuts training episodes short
+    log_cost: float = 0.0  # above 0, a step's cost c counts in training as log(1 + c / log_cost)
+    rollout_steps: int = 32  # PPO
+    epochs: int = 5  # PPO
+    log_std: float = -0.7  # PPO, at the start
+    entropy: float = 0.0  # PPO: the bonus; SAC: the target for each action, below -1
+
+
+_DEFAULTS = {
+    "ppo": Settings(8_000_000, 128, 1, 0.99, 1e-3, 64, 1024),
+    "sac": Settings(1_000_000, 16, 1, 0.99, 1e-3, 128, 256),
+}
+_TUNED: dict[tuple[str, str], dict[str, Any]] = {
+    ("iddp_gym/DoublePendulum-v0", "ppo"): {
+        "steps": 12_000_000,
+        "hold": 5,
+        "gamma": 0.98,
+        "log_std": -0.3,
+    },
+    ("iddp_gym/DoublePendulum-v0", "sac"): {"steps": 2_000_000, "hold": 5, "gamma": 0.98},
+    ("iddp_gym/LegStandUp-v0", "ppo"): {
+        "steps": 24_000_000,
+        "hold": 4,
+        "gamma": 0.98,
+        "other_starts": 0.6,
+        "envs": 256,
+        "batch_size": 2048,
+        "log_std": -1.0,
+    },
+    ("iddp_gym/LegStandUp-v0", "sac"): {
+        "steps": 6_000_000,
+        "hold": 4,
+        "gamma": 0.98,
+        "other_starts": 0.6,
+        "envs": 32,
+    },
+    ("iddp_gym/LegBalance-v0", "ppo"): {
+        "steps": 24_000_000,
+        "hold": 4,
+        "gamma": 0.985,
+        "envs": 256,
+        "batch_size": 2048,
+        "log_std": -1.2,
+    },
+    ("iddp_gym/LegBalance-v0", "sac"): {"steps": 6_000_000, "hold": 5, "gamma": 0.98, "envs": 32},
+}
+
+
+def settings_for(env_id: str, algo: str, **overrides: Any) -> Settings:
+    base = _DEFAULTS[checks.choice("algo", algo, ALGORITHMS)]
+    for name in overrides:
+        checks.choice("setting", name, dataclasses.asdict(base))
+    settings = dataclasses.replace(base, **_TUNED.get((env_id, algo), {}) | overrides)
+    for name in ("steps", "envs", "hold", "width", "batch_size", "rollout_steps", "epochs"):
+        checks.count(name, getattr(settings, name))
+    for name in ("gamma", "other_starts", "planner_starts"):
+        if checks.nonnegative(name, getattr(settings, name)) > 1.0:
+            raise ValueError(f"{name} must be at most 1, got {getattr(settings, name)}")
+    checks.positive("learning_rate", settings.learning_rate)
+    checks.nonnegative("entropy", settings.entropy)
+    checks.nonnegative("log_cost", settings.log_cost)
+    checks.array("log_std", settings.log_std, ())
+    return settings

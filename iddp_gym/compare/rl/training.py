@@ -1,0 +1,217 @@
+"""Trains PPO or SAC, with checkpoints, resume and a learning curve."""
+
+import dataclasses
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
+
+from iddp_gym.common import checks
+from iddp_gym.common.machine import versions
+from iddp_gym.common.storage import FileFormatError, Format, PathLike, atomic
+from iddp_gym.compare.agent import Agent
+from iddp_gym.compare.rl.adapter import SB3VecEnv
+from iddp_gym.compare.rl.export import export_agent
+from iddp_gym.compare.rl.settings import Settings, settings_for
+from iddp_gym.compare.rl.starts import MixedStarts
+from iddp_gym.envs.vector_env import TaskVectorEnv
+from iddp_gym.tasks.task import Task
+
+RECORD = Format("training record", version=1)
+_CHECKPOINTS = 20
+_VALIDATION_SEEDS = range(900, 964)
+_RISING = 0.02  # the gain in return, from the third quarter of a run to the last
+
+
+def train(
+    env_id: str,
+    algo: str,
+    folder: PathLike,
+    seed: int = 0,
+    progress: Callable[[int, int], None] | None = None,
+    **overrides: Any,
+) -> Agent:
+    """Train in `folder`, resuming from its checkpoint if it has one.
+
+    A checkpoint is a pickle: resume only from folders that you trust. Returns the agent of the
+    checkpoint that did best on the unchanged environment, which is also in `folder/agent.npz`.
+
+    Args:
+        progress: called with the steps done and the steps planned.
+        overrides: fields of `Settings`.
+    """
+    settings = settings_for(env_id, algo, **overrides)
+    run = {"env_id": env_id, "algo": algo, "seed": checks.count("seed", seed, minimum=0)}
+    run["settings"] = dataclasses.asdict(settings)
+    validation = gym.make_vec(env_id, len(_VALIDATION_SEEDS))
+    if not isinstance(validation, TaskVectorEnv):
+        raise ValueError(f"train needs an iddp-gym task, and {env_id} is not one")
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # the networks are too small to gain from more
+    try:
+        folder, env = Path(folder), _training_env(validation.task, settings)
+        model = _resume(folder, run, env) or _new_model(algo, settings, env, run)
+        remaining = -(-settings.steps // settings.hold) - model.num_timesteps
+        if remaining > 0:
+            keeper = _Keeper(folder, settings, validation, progress)
+            model.learn(remaining, callback=keeper, reset_num_timesteps=model.num_timesteps == 0)
+        return _publish(folder, model)
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _training_env(task: Task, settings: Settings) -> VecNormalize:
+    if settings.other_starts or settings.planner_starts:
+        task = dataclasses.replace(task, start=MixedStarts(task, settings))
+    native = TaskVectorEnv(task, settings.envs, max_episode_steps=settings.episode_steps)
+    env = SB3VecEnv(native, settings.hold, stagger=True)
+    return VecNormalize(_LogCost(env, settings) if settings.log_cost else env, gamma=settings.gamma)
+
+
+class _LogCost(VecEnvWrapper):
+    """Compresses the cost, so that lying on the floor does not drown the last few centimetres."""
+
+    def __init__(self, env: SB3VecEnv, settings: Settings) -> None:
+        super().__init__(env)
+        self._scale = settings.log_cost * settings.hold
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        obs, rewards, ended, infos = self.venv.step_wait()
+        return obs, -np.log1p(-rewards / self._scale), ended, infos
+
+
+def _new_model(algo: str, s: Settings, env: VecNormalize, run: dict[str, Any]) -> Any:
+    shared: dict[str, Any] = {"gamma": s.gamma, "batch_size": s.batch_size, "seed": run["seed"]}
+    shared |= {
+        "learning_rate": LinearSchedule(s.learning_rate, 0.1 * s.learning_rate, 1.0),
+        "device": "cpu",
+    }
+    network: dict[str, Any] = {"net_arch": [s.width] * 2, "optimizer_kwargs": {"fused": True}}
+    model: Any
+    if algo == "ppo":
+        network["log_std_init"] = s.log_std
+        own: dict[str, Any] = {
+            "n_steps": s.rollout_steps,
+            "n_epochs": s.epochs,
+            "ent_coef": s.entropy,
+        }
+        model = PPO("MlpPolicy", env, policy_kwargs=network, **own, **shared)
+    else:
+        target = -(1.0 + s.entropy) * np.prod(env.action_space.shape or ())
+        own = {"learning_starts": min(5000, s.steps // (10 * s.hold)), "tau": 0.02, "n_steps": 3}
+        own |= {"ent_coef": "auto_0.02", "target_entropy": float(target), "buffer_size": 500_000}
+        model = SAC("MlpPolicy", env, policy_kwargs=network, **own, **shared)
+    # Attributes are saved with the model, so that one file holds a whole checkpoint.
+    model.record = run | {"curve": [], "wall_seconds": 0.0, "cpu_seconds": 0.0}
+    return model
+
+
+def _resume(folder: Path, run: dict[str, Any], env: VecNormalize) -> Any:
+    checkpoint = folder / "checkpoint.zip"
+    if not checkpoint.exists():
+        return None
+    with RECORD.read_json(folder / "training.json") as record:
+        before = {name: record[name] for name in ("env_id", "algo", "seed")} | record["settings"]
+    now = {name: run[name] for name in ("env_id", "algo", "seed")} | run["settings"]
+    for name in now.keys() - {"steps"}:
+        if before.get(name) != now[name]:
+            raise ValueError(
+                f"'{folder}' holds a run with {name}={before.get(name)!r}, not {now[name]!r}; choose another folder"
+            )
+    try:
+        model: Any = (PPO if run["algo"] == "ppo" else SAC).load(checkpoint, env, device="cpu")
+    except (ValueError, AssertionError, KeyError) as error:
+        raise FileFormatError(f"'{checkpoint}' is damaged: {error}") from None
+    env.obs_rms, env.ret_rms = model.statistics
+    model.record |= run
+    model.set_random_seed(run["seed"] + len(model.record["curve"]))
+    return model
+
+
+class _Keeper(BaseCallback):
+    """Reports progress, and at even intervals validates and saves."""
+
+    model: Any
+
+    def __init__(
+        self,
+        folder: Path,
+        settings: Settings,
+        validation: TaskVectorEnv,
+        progress: Callable[[int, int], None] | None,
+    ) -> None:
+        super().__init__()
+        self._folder, self._settings = folder, settings
+        self._validation, self._progress = validation, progress
+        self._clocks = time.perf_counter(), time.process_time()
+
+    def _on_step(self) -> bool:
+        if self._progress is not None:
+            self._progress(self.num_timesteps * self._settings.hold, self._settings.steps)
+        return True
+
+    def _on_rollout_start(self) -> None:
+        curve = self.model.record["curve"]
+        since = self.model.num_timesteps * self._settings.hold - (
+            curve[-1]["steps"] if curve else 0
+        )
+        if since * _CHECKPOINTS >= self._settings.steps:
+            self._checkpoint()
+
+    def _on_training_end(self) -> None:
+        self._checkpoint()
+
+    def _checkpoint(self) -> None:
+        model, record = self.model, self.model.record
+        agent = export_agent(model, hold=self._settings.hold)
+        point = {"steps": model.num_timesteps * agent.hold} | _validate(agent, self._validation)
+        if all(point["return"] > other["return"] for other in record["curve"]):
+            model.best_agent = agent
+        clocks = time.perf_counter(), time.process_time()
+        record["wall_seconds"] += clocks[0] - self._clocks[0]
+        record["cpu_seconds"] += clocks[1] - self._clocks[1]
+        self._clocks = clocks
+        record["curve"].append(point | {"cpu_seconds": record["cpu_seconds"]})
+        model.statistics = model.env.obs_rms, model.env.ret_rms
+        _publish(self._folder, model)
+        with atomic(self._folder / "checkpoint.zip") as temporary:
+            model.save(temporary, include=["replay_buffer"] if isinstance(model, SAC) else None)
+
+
+def _validate(agent: Agent, env: TaskVectorEnv) -> dict[str, Any]:
+    obs, _ = env.reset(seed=list(_VALIDATION_SEEDS))
+    returns = np.zeros(env.num_envs)
+    for step in range(env.episode_steps):
+        if step % agent.hold == 0:
+            actions = agent.network(obs)
+        obs, rewards, _, _, info = env.step(actions)
+        returns += rewards
+    success = float(info["is_success"].mean()) if "is_success" in info else None
+    return {"return": float(returns.mean()), "success": success}
+
+
+def _publish(folder: Path, model: Any) -> Agent:
+    curve = model.record["curve"]
+    quarter = max(1, len(curve) // 4)
+    returns = [point["return"] for point in curve]
+    late, earlier = np.median(returns[-quarter:]), np.median(returns[-2 * quarter :][:quarter])
+    agent: Agent = model.best_agent
+    agent.training = model.record | {
+        "steps": curve[-1]["steps"],
+        "still_rising": bool(len(curve) < 2 or late - earlier > _RISING * abs(earlier)),
+        "versions": versions("stable-baselines3", "torch"),
+    }
+    RECORD.write_json(folder / "training.json", agent.training)
+    agent.save(folder / "agent.npz")
+    return agent

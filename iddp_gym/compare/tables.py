@@ -1,0 +1,120 @@
+"""A comparison as tables of text, for the terminal, the page and the docs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from iddp_gym.compare.comparison import Comparison
+from iddp_gym.compare.statistics import Estimate
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+def tables(comparison: Comparison) -> list[Table]:
+    """Results under each condition, with what each policy costs after the nominal ones."""
+    results = [_results(comparison, condition) for condition in comparison.episodes]
+    return [results[0], _budgets(comparison), *results[1:]]
+
+
+def notes(comparison: Comparison) -> list[str]:
+    lines = [
+        f"{len(comparison.seeds)} episodes for each policy and training seed, paired by seed "
+        f"({comparison.seeds[0]} to {comparison.seeds[-1]}). Brackets are 95% bootstrap intervals "
+        "over training seeds and episodes; with few training seeds they are too narrow."
+    ]
+    for policy in comparison.policies:
+        label, rising = (
+            policy["label"],
+            sum(record.get("still_rising", False) for record in policy["training"]),
+        )
+        if policy["reads_simulator"]:
+            lines.append(
+                f"{label} reads the simulator's state, which the observations do not give whole."
+            )
+        if rising:
+            lines.append(
+                f"{label}: {rising} of {policy['members']} learning curves were still rising."
+            )
+        if policy["kind"] == "mppi":
+            lines.append(f"{label} draws {policy['settings']['samples']} samples in each replan.")
+        if failed := [row for row in comparison.rows if row["policy"] == label and row["error"]]:
+            first = f"seed {failed[0]['seed']}, {failed[0]['error']}"
+            lines.append(
+                f"{label} failed in {len(failed)} episodes, which went on with zero actions. The first: {first}"
+            )
+    return lines
+
+
+def _results(comparison: Comparison, condition: str) -> Table:
+    header = [
+        "Policy",
+        "Success %",
+        "Mean return",
+        "Interquartile mean",
+        f"Mean minus {comparison.policies[0]['label']}",
+    ]
+    rows = [
+        [
+            s.policy,
+            _estimate(s.success, 100.0),
+            *map(_estimate, (s.mean, s.interquartile_mean, s.difference)),
+        ]
+        for s in comparison.summaries
+        if s.condition == condition
+    ]
+    return Table(f"{comparison.env_id}, {condition}", header, rows)
+
+
+def _budgets(comparison: Comparison) -> Table:
+    header = [
+        "Policy",
+        "Uses model",
+        "Action, median",
+        "Action, 99%",
+        "Episode",
+        "Training steps",
+        "Training CPU",
+        "Training seeds",
+    ]
+    rows = []
+    for policy, s in zip(comparison.policies, comparison.summaries, strict=False):
+        times = map(duration, (s.action_median_seconds, s.action_p99_seconds, s.episode_seconds))
+        uses = {True: "yes", False: "no", None: "unknown"}[policy["uses_model"]]
+        rows.append([s.policy, uses, *times, *_training(policy)])
+    return Table("Time to choose actions, and training", header, rows)
+
+
+def _training(policy: dict[str, Any]) -> list[str]:
+    records = policy["training"]
+    if not records:
+        return (
+            ["unknown", "unknown", str(policy["members"])]
+            if policy["kind"] == "user"
+            else ["0", "0", "-"]
+        )
+    steps, seconds = (
+        np.mean([record[key] for record in records]) for key in ("steps", "cpu_seconds")
+    )
+    return [f"{steps / 1e6:.3g} M", duration(float(seconds)), str(policy["members"])]
+
+
+def _estimate(estimate: Estimate | None, factor: float = 1.0) -> str:
+    if estimate is None:
+        return "-"
+    whole = factor > 1.0 or max(map(abs, estimate)) >= 10.0
+    return "{} [{}, {}]".format(
+        *(format(factor * part, "z.0f" if whole else "z.3g") for part in estimate)
+    )
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return "-"
+    unit, factor = (
+        ("s", 1.0) if seconds >= 0.9995 else ("ms", 1e3) if seconds >= 9.995e-4 else ("µs", 1e6)
+    )
+    return f"{seconds * factor:.{'0f' if seconds * factor >= 100 else '3g'}} {unit}"

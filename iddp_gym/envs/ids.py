@@ -1,0 +1,38 @@
+"""Finds an environment by the id that a user typed."""
+
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
+
+from iddp_gym.common import checks
+from iddp_gym.common.imports import import_user_module
+from iddp_gym.dynamics.mujoco_dynamics import quiet_mujoco
+from iddp_gym.envs.registration import task_ids
+from iddp_gym.tasks.stock import STOCK_ROBOTS
+
+
+def find_spec(env_id: str) -> EnvSpec:
+    """Our namespace may be left out, and `module:id` or `file.py:id` imports that first."""
+    if not isinstance(env_id, str):
+        raise ValueError(f"env_id must be an id such as 'iddp_gym/LegBalance-v0', got {env_id!r}")
+    module, _, name = env_id.rpartition(":")
+    if module:
+        import_user_module(module)
+    for full_name in (name, f"iddp_gym/{name}"):
+        if full_name in gym.registry:
+            return gym.registry[full_name]
+    return gym.spec(checks.choice("environment", name, [*task_ids(), *STOCK_ROBOTS]))
+
+
+def make(spec: EnvSpec | str, **keywords: Any) -> gym.Env[Any, Any]:
+    spec = spec if isinstance(spec, EnvSpec) else find_spec(spec)
+    try:
+        with quiet_mujoco():
+            return gym.make(spec, disable_env_checker=True, **keywords)
+    except TypeError as error:
+        if not keywords:
+            raise
+        raise ValueError(
+            f"{spec.id} does not take {keywords}: {str(error).split(' was raised')[0]}"
+        ) from None

@@ -1,0 +1,1 @@
+"""The experiments of Chatzinikolaidis and Li. Each module has `jobs` and `report`."""

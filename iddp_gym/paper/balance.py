@@ -1,0 +1,66 @@
+"""Balance in a receding horizon: from a start in the air, keep the starting posture."""
+
+import functools
+
+import numpy as np
+
+from iddp_gym.common.jobs import Job, Result
+from iddp_gym.envs.task_env import TaskEnv
+from iddp_gym.paper.leg import R, ends_standing, paper_cost, time_lapse_of
+from iddp_gym.paper.records import FIRST_SEED, Report
+from iddp_gym.planners.policy import IDDPPolicy
+from iddp_gym.tasks.leg import leg_balance
+from iddp_gym.tasks.task import Task
+from iddp_gym.viz.figures import encode, panels
+
+_PAPER_SETTINGS = {"horizon": 100, "replan_every": 10, "iterations": 15, "rivals": 0}
+
+
+def jobs(quick: bool) -> list[Job]:
+    seeds = range(FIRST_SEED, FIRST_SEED + (1 if quick else 20))
+    return [Job(seed, functools.partial(_balance, seed, 60 if quick else 800)) for seed in seeds]
+
+
+def _balance(seed: int, steps: int) -> Result:
+    built_in = leg_balance(R)
+    states = [built_in.draw_start(np.random.default_rng(seed))]
+    cost = paper_cost(states[0][:6], final_speed=300.0)
+    env = TaskEnv(Task(built_in.dynamics, cost, states[0], steps, planner=_PAPER_SETTINGS))
+    policy = IDDPPolicy.from_env(env)
+    obs, _ = env.reset(seed=seed)
+    for _ in range(steps):
+        obs = env.step(policy(obs))[0]
+        states.append(obs)
+    return {
+        "seed": seed,
+        "standing": ends_standing(np.array(states), states[0][:6]),
+        "fell": bool(min(x[1] for x in states) < 0.45),
+        "before": [replan.cost_before for replan in policy.stats.recent],
+        "after": [replan.cost_after for replan in policy.stats.recent],
+        "dt": built_in.dynamics.dt,
+        "states": np.round(states, 5).tolist(),
+    }
+
+
+def report(results: list[Result]) -> Report:
+    row = {
+        "runs": len(results),
+        "never fell": sum(not run["fell"] for run in results),
+        "ends standing still": sum(run["standing"] for run in results),
+        "median replans to settle": f"{np.median([_settling(run['after']) for run in results]):.0f}",
+        "median cost before / after": f"{np.median([np.divide(run['before'], run['after']) for run in results]):.2f}",
+    }
+    shown = results[:3]
+    with panels(1, len(shown), (9.5, 3.2), sharey=True) as (figure, axes):
+        for panel, run in zip(axes, shown, strict=True):
+            panel.semilogy(run["before"], ".-", label="before the replan")
+            panel.semilogy(run["after"], ".-", label="after")
+            panel.set(title=f"seed {run['seed']}", xlabel="replan")
+        axes[0].set_ylabel("cost")
+        axes[0].legend()
+    return [row], {"": encode(figure), "-time-lapse": time_lapse_of(results[0])}
+
+
+def _settling(costs: list[float]) -> int:
+    """The replans after which the cost stays under twice the median of the last ten."""
+    return int(np.flatnonzero(np.array(costs) > 2.0 * np.median(costs[-10:])).max(initial=-1)) + 1

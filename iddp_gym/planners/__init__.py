@@ -1,0 +1,1 @@
+"""Problem, the DDP solver, Plan and the policies that plan."""

@@ -1,0 +1,53 @@
+"""`guess="auto"`: a search for a start from which a long solve finds a good minimum.
+
+A long solve from rest stalls where no small change helps. A receding horizon does better, because
+its final cost is always near, and rivals get many chances.
+"""
+
+import numpy as np
+
+from iddp_gym.common.types import Array
+from iddp_gym.planners.noise import control_reach, held_noise
+from iddp_gym.planners.problem import Problem
+from iddp_gym.planners.receding import Replanner, race
+from iddp_gym.planners.settings import PlannerSettings
+from iddp_gym.planners.solver.descent import Descent
+from iddp_gym.planners.solver.trajectory import Start, Trajectory, roll_out
+
+_SECONDS_AHEAD = 1.0
+_RECEDING_RUNS = 3
+_RANDOM_STARTS = 8
+_RACE_ITERATIONS = 45
+
+
+def search_guess(problem: Problem, seed: int) -> Trajectory:
+    """The winner of a race among zeros, random controls and receding-horizon runs."""
+    dynamics, steps, rng = problem.dynamics, problem.horizon, np.random.default_rng(seed)
+    guesses = [np.zeros((steps, dynamics.nu))]
+    for _ in range(_RANDOM_STARTS):
+        guesses.append(held_noise(rng, steps, max(1, steps // 10), control_reach(dynamics)))
+    guesses += [_receding_run(problem, rng) for _ in range(_RECEDING_RUNS)]
+    descent = Descent(dynamics, problem.bound_cost, steps, tolerance=1e-5)
+    paths = [roll_out(dynamics, problem.bound_cost, problem.start, guess) for guess in guesses]
+    field = [descent.candidate(path) for path in paths]
+    return race(descent, field, problem.start, _RACE_ITERATIONS).trajectory
+
+
+def _receding_run(problem: Problem, rng: np.random.Generator) -> Array:
+    dynamics, steps = problem.dynamics, problem.horizon
+    ahead = round(_SECONDS_AHEAD / dynamics.dt) if dynamics.dt else steps // 4
+    horizon = max(1, min(steps, max(ahead, steps // 50)))
+    tenth = max(1, horizon // 10)
+    settings = PlannerSettings(
+        horizon, tenth, 15, rivals=4, rival_noise=0.3, rival_hold=tenth, memory_limit=np.inf
+    )
+    replanner = Replanner(dynamics, problem.bound_cost, settings)
+    controls, start, plan = np.zeros((steps + tenth, dynamics.nu)), problem.start, None
+    for k in range(0, steps, tenth):
+        plan, _ = replanner.replan(start, plan, rng)
+        if plan is None:
+            break
+        path = plan.trajectory
+        controls[k : k + tenth] = path.controls[:tenth]
+        start = Start(path.states[tenth], path.controls[tenth - 1], start.step + tenth)
+    return controls[:steps]

@@ -1,0 +1,96 @@
+"""`Plan`: a trajectory with its feedback gains, and its file format."""
+
+from dataclasses import dataclass
+
+from iddp_gym.common import checks
+from iddp_gym.common.storage import Format, PathLike
+from iddp_gym.common.types import Array
+from iddp_gym.dynamics.interface import Forces
+from iddp_gym.planners.solver.descent import Iteration
+
+_FORMAT = Format("plan", version=1)
+_SCALARS = ("cost", "running_cost", "initial_cost", "converged", "status", "dt")
+
+
+@dataclass(eq=False, repr=False)
+class Plan:
+    """A feasible trajectory. Its feedback law is u = controls[k] + gains[k] @ (x ⊖ states[k]).
+
+    Attributes:
+        states: (horizon + 1, nx).
+        controls: (horizon, nu).
+        gains: (horizon, nu, tangent size).
+        rate_gains: under a `ControlRate` term, (horizon, nu, nu): the optimal law also adds these
+            times the previous control's deviation from the plan. Otherwise (horizon, nu, 0).
+        forces: the mean constraint forces over each step.
+        cost, running_cost: with and without the final cost.
+        initial_cost: that of the guess.
+        status: why the solver stopped, in words.
+        history: each iteration's cost, step length, regularisation and gradient size.
+        dt: the seconds that one step takes, if the dynamics says.
+    """
+
+    states: Array
+    controls: Array
+    gains: Array
+    rate_gains: Array
+    forces: Forces
+    cost: float
+    running_cost: float
+    initial_cost: float
+    converged: bool
+    status: str
+    history: list[Iteration]
+    dt: float | None
+
+    @property
+    def horizon(self) -> int:
+        return len(self.controls)
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history)
+
+    def __repr__(self) -> str:
+        sizes = f"horizon={self.horizon}, cost={self.cost:.6g}, iterations={self.iterations}"
+        return f"Plan({sizes}, status={self.status!r})"
+
+    def save(self, path: PathLike) -> None:
+        """Write a versioned `.npz` file, whole or not at all."""
+        arrays = {
+            name: getattr(self, name) for name in ("states", "controls", "gains", "rate_gains")
+        }
+        arrays |= {"contact_forces": self.forces.contacts, "limit_forces": self.forces.limits}
+        arrays["history"] = checks.array("history", self.history).reshape(
+            -1, len(Iteration._fields)
+        )
+        _FORMAT.write_arrays(path, {name: getattr(self, name) for name in _SCALARS}, arrays)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Plan":
+        """Raises `FileFormatError` for a truncated, foreign or newer file."""
+        with _FORMAT.read_arrays(path) as (header, arrays):
+
+            def take(name: str, *shape: int | None) -> Array:
+                return checks.array(name, arrays[name], shape)
+
+            controls = take("controls", None, None)
+            horizon, nu = controls.shape
+            return cls(
+                states=take("states", horizon + 1, None),
+                controls=controls,
+                gains=take("gains", horizon, nu, None),
+                rate_gains=take("rate_gains", horizon, nu, None),
+                forces=Forces(
+                    take("contact_forces", horizon, None, 3), take("limit_forces", horizon, None)
+                ),
+                history=[Iteration(*row) for row in take("history", None, 4).tolist()],
+                **{name: header[name] for name in _SCALARS},
+            )
+
+    def check_fits(self, name: str, nx: int, tangent_size: int, nu: int) -> None:
+        checks.array(f"{name}.controls", self.controls, (None, nu))
+        checks.array(f"{name}.states", self.states, (self.horizon + 1, nx))
+        checks.array(f"{name}.gains", self.gains, (self.horizon, nu, tangent_size))
+        width = nu if self.rate_gains.size else 0
+        checks.array(f"{name}.rate_gains", self.rate_gains, (self.horizon, nu, width))

@@ -1,0 +1,61 @@
+"""`Problem`: what `solve` minimises."""
+
+from typing import Any
+
+import numpy as np
+
+from iddp_gym.common import checks
+from iddp_gym.costs.cost import BoundCost, Cost
+from iddp_gym.dynamics.interface import Dynamics
+from iddp_gym.planners.solver.trajectory import Start
+
+MEMORY_LIMIT = 4e9
+
+
+class Problem:
+    """Minimise `cost` over `horizon` steps of `dynamics` from `x0`, within the control limits.
+
+    Args:
+        start_step: the clock at `x0`, for targets and weights that vary with the step.
+        previous_control: the control before the first, for a `ControlRate` term; by default zero.
+        memory_limit: in bytes; a problem whose arrays would be larger is refused.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        cost: Cost,
+        x0: Any,
+        horizon: int,
+        start_step: int = 0,
+        previous_control: Any = None,
+        memory_limit: float = MEMORY_LIMIT,
+    ) -> None:
+        self.dynamics, self.cost, self.bound_cost = dynamics, cost, BoundCost(cost, dynamics)
+        self.x0 = dynamics.space.check("x0", x0)
+        self.horizon = checks.count("horizon", horizon)
+        self.start_step = checks.count("start_step", start_step, minimum=0)
+        previous = np.zeros(dynamics.nu) if previous_control is None else previous_control
+        self.previous_control = checks.array("previous_control", previous, (dynamics.nu,))
+        check_memory(dynamics, self.bound_cost, self.horizon, memory_limit)
+
+    @property
+    def start(self) -> Start:
+        """Checked again, because the attributes may have been assigned to."""
+        previous = checks.array("previous_control", self.previous_control, (self.dynamics.nu,))
+        step = checks.count("start_step", self.start_step, minimum=0)
+        return Start(self.dynamics.space.check("x0", self.x0), previous, step)
+
+
+def check_memory(dynamics: Dynamics, cost: BoundCost, horizon: int, limit: float) -> None:
+    n = dynamics.space.tangent_size + cost.memory
+    nz = n + dynamics.nu
+    rollout = sum(part.nbytes for part in dynamics.allocate(1, 1))
+    derivatives = 8 * (n * nz + nz * nz + nz) * (3 if cost.memory else 1)
+    terms = 8 * nz * max((term.size for term in cost.running), default=0)
+    estimate = horizon * (3 * rollout + derivatives + terms + 16 * dynamics.nu * n)
+    if estimate > (limit if limit == np.inf else checks.positive("memory_limit", limit)):
+        raise ValueError(
+            f"horizon={horizon} would need about {estimate / 1e6:,.1f} MB, above the memory_limit "
+            f"of {limit / 1e6:,.1f} MB. Shorten the horizon, or raise memory_limit (in bytes)."
+        )

@@ -1,0 +1,116 @@
+"""The settings of receding-horizon planning, and the model that they ask for."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from iddp_gym.common import checks
+from iddp_gym.dynamics.contact_laws import MujocoContact, SoftContact
+from iddp_gym.dynamics.interface import Dynamics
+from iddp_gym.dynamics.mujoco_dynamics import MujocoDynamics
+from iddp_gym.dynamics.robot import RobotDynamics
+from iddp_gym.planners.problem import MEMORY_LIMIT
+
+
+@dataclass(frozen=True)
+class PlannerSettings:
+    """The keywords of `IDDPPolicy`. Steps are the model's: each is `stride` of the environment's.
+
+    Attributes:
+        horizon: the steps that a plan looks ahead.
+        replan_every: the steps between replans.
+        iterations: the most that one candidate plan gets in a replan.
+        first_iterations: the same for an episode's first replan; by default `iterations`.
+        rivals: plans started from random controls, to race the warm start out of a local minimum.
+        first_rivals: the same for an episode's first replan; by default twice `rivals`.
+        rival_noise: the spread of their controls, as a share of half the control range.
+        rival_hold: the steps for which they hold each random control.
+        good_enough: there are no rivals while the running cost at the plan's end is below this.
+        method, tolerance: as in `solve`.
+        deadline: seconds after which a replan begins no iteration. Episodes then depend on timing.
+        stride: coarsens the model, by making its step this many of the environment's.
+        substeps, integrator: replace the model's own.
+        R, h: replace those of the model's `SoftContact`.
+        softening: replaces that of the model's `MujocoContact`.
+        memory_limit: as in `Problem`.
+    """
+
+    horizon: int = 100
+    replan_every: int = 5
+    iterations: int = 10
+    first_iterations: int | None = None
+    rivals: int = 2
+    first_rivals: int | None = None
+    rival_noise: float = 0.5
+    rival_hold: int = 10
+    good_enough: float = 0.0
+    method: str = "ilqr"
+    tolerance: float = 1e-4
+    deadline: float | None = None
+    stride: int = 1
+    substeps: int | None = None
+    integrator: str | None = None
+    R: float | tuple[float, float] | None = None
+    h: float | None = None
+    softening: float | None = None
+    memory_limit: float = MEMORY_LIMIT
+
+    def __post_init__(self) -> None:
+        for name in ("horizon", "replan_every", "iterations", "rival_hold", "stride"):
+            checks.count(name, getattr(self, name))
+        checks.count("rivals", self.rivals, minimum=0)
+        for name, minimum in (("first_iterations", 1), ("first_rivals", 0), ("substeps", 1)):
+            if getattr(self, name) is not None:
+                checks.count(name, getattr(self, name), minimum)
+        checks.nonnegative("rival_noise", self.rival_noise)
+        checks.nonnegative("good_enough", self.good_enough)
+        if self.deadline is not None:
+            checks.positive("deadline", self.deadline)
+        if self.replan_every > self.horizon:
+            raise ValueError(
+                f"replan_every must not exceed horizon={self.horizon}, got {self.replan_every}"
+            )
+
+    @classmethod
+    def merge(
+        cls, preset: Mapping[str, Any] | None, overrides: Mapping[str, Any]
+    ) -> "PlannerSettings":
+        settings = dict(preset or {})
+        # A keyword that is given also governs the preset's special case of it.
+        for name in ("iterations", "rivals"):
+            if name in overrides:
+                settings.pop(f"first_{name}", None)
+        settings |= overrides
+        for name in settings:
+            checks.choice(
+                "planner setting", name, [field.name for field in dataclasses.fields(cls)]
+            )
+        if "horizon" in settings and "replan_every" not in overrides:
+            every = checks.count("replan_every", settings.get("replan_every", cls.replan_every))
+            settings["replan_every"] = min(every, checks.count("horizon", settings["horizon"]))
+        return cls(**settings)
+
+    def model_of(self, nominal: Dynamics) -> Dynamics:
+        """The nominal dynamics, coarsened and softened."""
+        changes: dict[str, Any] = {}
+        if self.stride > 1 or self.substeps is not None:
+            if not isinstance(nominal, RobotDynamics | MujocoDynamics):
+                raise ValueError("stride and substeps need a robot's dynamics")
+            changes["substeps"] = self.substeps or nominal.substeps
+            changes["timestep"] = nominal.dt * self.stride / changes["substeps"]
+        if self.integrator is not None:
+            changes["integrator"] = self.integrator
+        law = nominal.contact if isinstance(nominal, RobotDynamics) else None
+        for name, kind in (("R", SoftContact), ("h", SoftContact), ("softening", MujocoContact)):
+            if getattr(self, name) is not None and not isinstance(law, kind):
+                raise ValueError(
+                    f"{name} needs a model under {kind.__name__}, and this one has {law}"
+                )
+        if isinstance(law, SoftContact):
+            h = law.h if self.h is None else self.h
+            h = h and max(checks.positive("h", h), changes.get("timestep", 0.0))
+            changes["contact"] = SoftContact(law.R if self.R is None else self.R, h)
+        elif self.softening is not None:
+            changes["contact"] = MujocoContact(self.softening)
+        return nominal.replace(**changes) if changes else nominal

@@ -1,0 +1,1 @@
+"""Differential dynamic programming over the dynamics and cost interfaces."""

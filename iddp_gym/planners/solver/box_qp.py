@@ -1,0 +1,72 @@
+"""min ½ xᵀ H x + gᵀ x within a box, by a primal active-set method."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from iddp_gym.common.jit import stage
+from iddp_gym.common.linalg import cholesky, cholesky_solve, inner
+from iddp_gym.common.types import Array, Indices
+
+
+class BoxQP(NamedTuple):
+    hessian: Array
+    gradient: Array
+    lower: Array  # at most zero
+    upper: Array  # at least zero
+    solution: Array
+    held: Indices  # -1 or 1 for an entry at its lower or upper bound, else 0
+    factor: Array  # of the Hessian, with the identity in the rows and columns that are held
+    direction: Array
+
+
+def make_box_qp(size: int) -> BoxQP:
+    gradient, lower, upper, solution, direction = np.zeros((5, size))
+    hessian, factor = np.zeros((2, size, size))
+    held = np.zeros(size, np.int64)
+    return BoxQP(hessian, gradient, lower, upper, solution, held, factor, direction)
+
+
+@stage
+def solve_box_qp(qp: BoxQP) -> bool:
+    """False unless the Hessian is positive definite on the entries that are free."""
+    size, x, direction = len(qp.gradient), qp.solution, qp.direction
+    for i in range(size):
+        x[i] = 0.0
+        pressed_down = qp.lower[i] == 0.0 and qp.gradient[i] >= 0.0
+        qp.held[i] = -1 if pressed_down else int(qp.upper[i] == 0.0 and qp.gradient[i] <= 0.0)
+
+    # Each round holds or frees one entry. The cap is for cycling, which leaves x feasible.
+    for rounds_left in range(10 * size + 10, -1, -1):
+        for i in range(size):
+            for j in range(i + 1):
+                qp.factor[i, j] = (i == j) if qp.held[i] or qp.held[j] else qp.hessian[i, j]
+            direction[i] = 0.0 if qp.held[i] else -qp.gradient[i] - inner(qp.hessian[i], x)
+        if not cholesky(qp.factor, size):
+            return False
+        if rounds_left == 0:
+            break
+        cholesky_solve(qp.factor, size, direction)
+
+        step, blocked = 1.0, -1
+        for i in range(size):
+            room = (qp.upper[i] if direction[i] > 0.0 else qp.lower[i]) - x[i]
+            if abs(room) < step * abs(direction[i]):
+                step, blocked = abs(room / direction[i]), i
+        for i in range(size):
+            x[i] += step * direction[i]
+        if blocked >= 0:
+            qp.held[blocked] = 1 if direction[blocked] > 0.0 else -1
+            x[blocked] = qp.upper[blocked] if direction[blocked] > 0.0 else qp.lower[blocked]
+            continue
+
+        strongest, freed = 0.0, -1
+        for i in range(size):
+            if qp.held[i] and qp.lower[i] < qp.upper[i]:
+                pull = qp.held[i] * (qp.gradient[i] + inner(qp.hessian[i], x))
+                if pull > strongest:
+                    strongest, freed = pull, i
+        if freed < 0:
+            break
+        qp.held[freed] = 0
+    return True

@@ -1,0 +1,52 @@
+"""A feasible trajectory with its cost, and how to make one."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from iddp_gym.common.types import Array
+from iddp_gym.costs.cost import BoundCost
+from iddp_gym.costs.term import Samples
+from iddp_gym.dynamics.engine.feedback import Feedback
+from iddp_gym.dynamics.interface import OPEN_LOOP, Dynamics
+
+
+@dataclass
+class Trajectory:
+    """If the dynamics failed, it stops at that step and its cost is infinite."""
+
+    states: Array
+    controls: Array
+    accelerations: Array
+    samples: tuple[Samples, Samples]
+    stage_costs: Array
+    cost: float
+
+
+class Start(NamedTuple):
+    """Where a problem begins."""
+
+    state: Array
+    previous_control: Array
+    step: int
+
+
+def roll_out(
+    dynamics: Dynamics,
+    cost: BoundCost,
+    start: Start,
+    controls: Array,
+    feedback: Feedback = OPEN_LOOP,
+) -> Trajectory:
+    rollout = dynamics.allocate(1, len(controls), forces=False)
+    rollout.states[0, 0], rollout.controls[0] = start.state, controls
+    dynamics.simulate(rollout, feedback)
+    done = int(rollout.completed[0])
+    states, applied = rollout.states[0, : done + 1], rollout.controls[0, :done]
+    samples = cost.samples(states, applied, start.previous_control, start.step)
+    stage_costs = cost.stage_costs(*samples)
+    total = float(np.add.reduce(stage_costs))
+    total = total if done == len(controls) and math.isfinite(total) else math.inf
+    return Trajectory(states, applied, rollout.accelerations[0, :done], samples, stage_costs, total)

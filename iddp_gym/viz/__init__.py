@@ -1,0 +1,1 @@
+"""Frames, animations and plots, from MuJoCo models and arrays."""

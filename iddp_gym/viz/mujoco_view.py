@@ -1,0 +1,94 @@
+"""Draws a model in 3-D with MuJoCo's renderer, which needs OpenGL but no display."""
+
+import functools
+import importlib
+import os
+import subprocess
+import sys
+
+import mujoco
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from iddp_gym.viz.scene import Scene, Snapshot
+from iddp_gym.viz.side_view import Frame
+
+_PROBE = (
+    "import mujoco, mujoco.{} as gl; context = gl.GLContext(8, 8); context.make_current(); "
+    "mujoco.MjrContext(mujoco.MjModel.from_xml_string('<mujoco/>'), 100).free(); context.free()"
+)
+
+
+class Stage:
+    """A camera that follows the robot, and the MuJoCo scene that it sees, with force arrows."""
+
+    def __init__(self, model: mujoco.MjModel) -> None:
+        self.scene, self.options = Scene(model), mujoco.MjvOption()
+        self.geoms, self.camera = mujoco.MjvScene(model, 10_000), mujoco.MjvCamera()
+        self.camera.azimuth, self.camera.elevation = 115.0, -18.0
+        self.camera.distance = (
+            2.0 * self.scene.size if self.scene.floats else 3.2 * self.scene.reach
+        )
+
+    def update(self, snapshot: Snapshot) -> None:
+        scene, geoms = self.scene, self.geoms
+        scene.pose(snapshot.state)
+        self.camera.lookat = scene.centre
+        everything = mujoco.mjtCatBit.mjCAT_ALL
+        mujoco.mjv_updateScene(
+            scene.model, scene.data, self.options, None, self.camera, everything, geoms
+        )
+        for tail, tip, colour in scene.arrows(snapshot):
+            geom, kind = geoms.geoms[geoms.ngeom], mujoco.mjtGeom.mjGEOM_ARROW
+            rgba = np.array([*colour, 255], np.float32) / 255
+            mujoco.mjv_initGeom(geom, kind, np.zeros(3), np.zeros(3), np.zeros(9), rgba)
+            # MuJoCo draws an arrow at half the connector's length.
+            mujoco.mjv_connector(geom, kind, 0.008 * scene.size, tail, 2.0 * tip - tail)
+            geoms.ngeom += 1
+
+
+class MujocoView:
+    def __init__(self, model: mujoco.MjModel, size: tuple[int, int] = (480, 360)) -> None:
+        backend = offscreen_backend()
+        if backend is None:
+            raise OSError(
+                "MuJoCo's renderer found no OpenGL. Install EGL (on Debian: libegl1 "
+                "libgl1-mesa-dri), or use the side view, which needs none."
+            )
+        self._stage, self._viewport = Stage(model), mujoco.MjrRect(0, 0, *size)
+        self._gl = importlib.import_module(f"mujoco.{backend}").GLContext(*size)
+        self._gl.make_current()
+        self._context = mujoco.MjrContext(model, 100)
+        mujoco.mjr_resizeOffscreen(*size, self._context)
+        mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
+        self._font = ImageFont.load_default(size[1] / 22)
+
+    def draw(self, snapshot: Snapshot, label: str = "") -> Frame:
+        self._stage.update(snapshot)
+        self._gl.make_current()
+        pixels = np.empty((self._viewport.height, self._viewport.width, 3), np.uint8)
+        mujoco.mjr_render(self._viewport, self._stage.geoms, self._context)
+        mujoco.mjr_readPixels(pixels, None, self._viewport, self._context)
+        image = Image.fromarray(pixels[::-1])
+        caption = f"{label}  {snapshot.time:.2f} s".strip()
+        ImageDraw.Draw(image).text(
+            (10, 8), caption, "white", self._font, stroke_width=1, stroke_fill="black"
+        )
+        return np.array(image)
+
+    def close(self) -> None:
+        self._gl.make_current()
+        self._context.free()
+        self._gl.free()
+
+
+@functools.cache
+def offscreen_backend() -> str | None:
+    """Probed in another process, because a second try after a failed one aborts this process."""
+    preferred = os.environ.get("MUJOCO_GL", "")
+    known = ["egl", "osmesa", "glfw"] if sys.platform == "linux" else ["glfw"]
+    for backend in sorted(known, key=lambda name: name != preferred):
+        command = [sys.executable, "-c", _PROBE.format(backend)]
+        if subprocess.run(command, capture_output=True, check=False).returncode == 0:
+            return backend
+    return None
