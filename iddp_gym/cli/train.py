@@ -51,7 +51,7 @@ def train(
     with console.progress("Steps", resumable=True) as report:
         record = training.train(spec.id, algo, folder, seed, report, **overrides).training
     save(plot_learning({spec.id: {algo: [record["curve"]]}}), folder / "curve.png")
-    best = max(record["curve"], key=lambda point: point["return"])
+    best = max(record["curve"], key=training.merit)
     success = "" if best["success"] is None else f", success {best['success']:.0%}"
     print(f"Trained for {record['steps']} steps in {record['wall_seconds']:.0f} s.")
     print(f"Best validation return {best['return']:.1f}{success}, at step {best['steps']}.")

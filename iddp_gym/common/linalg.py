@@ -54,15 +54,6 @@ def add_row(source: Array, row: int, scale: float, target: Array, target_row: in
 
 
 @stage
-def add_product(left: Array, right: Array, out: Array) -> None:
-    """out += left[:, :len(right)] @ right. Zeros in `left` cost nothing."""
-    for i in range(left.shape[0]):
-        for k in range(right.shape[0]):
-            if left[i, k] != 0.0:
-                add_row(right, k, left[i, k], out, i)
-
-
-@stage
 def cholesky(matrix: Array, size: int) -> bool:
     """Factor the lower triangle in place as L D Lᵀ; False unless it is positive definite.
 
@@ -102,15 +93,30 @@ def cholesky_solve(factor: Array, size: int, vector: Array) -> None:
 
 @stage
 def cholesky_solve_columns(factor: Array, size: int, columns: Array) -> None:
-    """`cholesky_solve` for every column of a matrix."""
-    for i in range(size):
-        for k in range(i):
-            add_row(columns, k, -factor[i, k], columns, i)
-    for i in range(size - 1, -1, -1):
-        for k in range(i + 1, size):
-            add_row(columns, k, -factor[i, k], columns, i)
-        for j in range(columns.shape[1]):
-            columns[i, j] *= factor[i, i]
+    """`cholesky_solve` for every column of a matrix, as many at a time as registers hold."""
+    done = _substitute(zero_lanes(16), 16, factor, size, columns, 0)
+    done = _substitute(zero_lanes(8), 8, factor, size, columns, done)
+    done = _substitute(zero_lanes(4), 4, factor, size, columns, done)
+    done = _substitute(zero_lanes(2), 2, factor, size, columns, done)
+    _substitute(zero_lanes(1), 1, factor, size, columns, done)
+
+
+@inline
+def _substitute(zero: Array, width: int, factor: Array, size: int, columns: Array, j: int) -> int:
+    """Solve whole blocks of `width` columns from column j; returns the first that is left."""
+    while j + width <= columns.shape[1]:
+        for i in range(size):
+            entries = load_lanes(zero, columns, i, j)
+            for k in range(i):
+                entries = add_scaled_lanes(entries, load_lanes(zero, columns, k, j), -factor[i, k])
+            store_lanes(entries, columns, i, j)
+        for i in range(size - 1, -1, -1):
+            entries = load_lanes(zero, columns, i, j)
+            for k in range(size - 1, i, -1):
+                entries = add_scaled_lanes(entries, load_lanes(zero, columns, k, j), -factor[i, k])
+            store_lanes(add_scaled_lanes(zero, entries, factor[i, i]), columns, i, j)
+        j += width
+    return j
 
 
 @stage

@@ -1,4 +1,4 @@
-"""The matrix product of the backward pass, in blocks that stay in registers."""
+"""The matrix product, in blocks that stay in registers."""
 
 from iddp_gym.common.jit import inline, stage
 from iddp_gym.common.lanes import add_scaled_lanes, load_lanes, store_lanes, zero_lanes

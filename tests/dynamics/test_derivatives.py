@@ -50,7 +50,7 @@ REGIMES = {
     "sticking": (ELLIPSOID, ball_state(0.09, (0.02, 0.01, 0), (0.1, -0.2, 0.1)), [], None),
     "sliding": (ELLIPSOID, ball_state(0.095, (3, 2, -0.2), (3, -2, 4)), [], 0.7),
     "leg sticking": (LEG, np.array([0, 0.86, 0, 0.02, 0.05, -0.05, *[0.01] * 6]), [0.02] * 3, None),
-    "leg sliding": (LEG, np.array([0, 0.87, 0, 0.1, 0.1, 0.1, 4, 0, 0, 1, 1, 1]), [0.1] * 3, 0.7),
+    "leg sliding": (LEG, np.array([0, 0.85, 0, 0.1, 0.1, 0.1, -6, 0, 0, 1, 1, 1]), [0.1] * 3, 0.7),
 }
 
 
@@ -67,7 +67,8 @@ def test_second_derivatives_match_differences_of_the_step(regime, integrator, de
 
     hessian = dynamics.hessian(x, u, derivatives)
     directions = np.random.default_rng(0).normal(size=(12, hessian.shape[1]))
-    expected = [second_difference(dynamics, x, u, direction, 1e-4) for direction in directions]
+    step = 1e-2 if regime == "free" else 1e-4
+    expected = [second_difference(dynamics, x, u, direction, step) for direction in directions]
     assert error(np.einsum("rij,ni,nj->nr", hessian, directions, directions), expected) < 1e-5
 
 

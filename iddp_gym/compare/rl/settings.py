@@ -32,39 +32,31 @@ _DEFAULTS = {
     "ppo": Settings(8_000_000, 128, 1, 0.99, 1e-3, 64, 1024),
     "sac": Settings(1_000_000, 16, 1, 0.99, 1e-3, 128, 256),
 }
-_TUNED: dict[tuple[str, str], dict[str, Any]] = {
-    ("iddp_gym/DoublePendulum-v0", "ppo"): {
-        "steps": 12_000_000,
-        "hold": 5,
-        "gamma": 0.98,
-        "log_std": -0.3,
+_BALANCE = {"other_starts": 0.3, "episode_steps": 400}
+_STAND_UP = {"other_starts": 0.4, "planner_starts": 0.4, "episode_steps": 200, "log_cost": 0.3}
+_LEG_PPO = {"hold": 4, "gamma": 0.985, "learning_rate": 6e-4}
+_LEG_SAC = {"hold": 5, "gamma": 0.97, "learning_rate": 2e-3, "envs": 32, "entropy": 1.0}
+_TUNED: dict[str, dict[str, dict[str, Any]]] = {
+    "iddp_gym/DoublePendulum-v0": {
+        "ppo": {"steps": 12_000_000, "hold": 5, "gamma": 0.98, "log_std": -0.3},
+        "sac": {"steps": 1_600_000, "hold": 4, "gamma": 0.98, "log_cost": 1.0, "entropy": 1.0},
     },
-    ("iddp_gym/DoublePendulum-v0", "sac"): {"steps": 2_000_000, "hold": 5, "gamma": 0.98},
-    ("iddp_gym/LegStandUp-v0", "ppo"): {
-        "steps": 24_000_000,
-        "hold": 4,
-        "gamma": 0.98,
-        "other_starts": 0.6,
-        "envs": 256,
-        "batch_size": 2048,
-        "log_std": -1.0,
+    "iddp_gym/LegStandUp-v0": {
+        "ppo": _STAND_UP
+        | _LEG_PPO
+        | {
+            "steps": 24_000_000,
+            "log_std": -1.0,
+            "envs": 256,
+            "batch_size": 2048,
+            "learning_rate": 1e-3,
+        },
+        "sac": _STAND_UP | _LEG_SAC | {"steps": 3_200_000},
     },
-    ("iddp_gym/LegStandUp-v0", "sac"): {
-        "steps": 6_000_000,
-        "hold": 4,
-        "gamma": 0.98,
-        "other_starts": 0.6,
-        "envs": 32,
+    "iddp_gym/LegBalance-v0": {
+        "ppo": _BALANCE | _LEG_PPO | {"steps": 14_000_000, "log_std": -2.0, "log_cost": 0.3},
+        "sac": _BALANCE | _LEG_SAC | {"steps": 4_000_000, "log_cost": 0.3},
     },
-    ("iddp_gym/LegBalance-v0", "ppo"): {
-        "steps": 24_000_000,
-        "hold": 4,
-        "gamma": 0.985,
-        "envs": 256,
-        "batch_size": 2048,
-        "log_std": -1.2,
-    },
-    ("iddp_gym/LegBalance-v0", "sac"): {"steps": 6_000_000, "hold": 5, "gamma": 0.98, "envs": 32},
 }
 
 
@@ -72,7 +64,7 @@ def settings_for(env_id: str, algo: str, **overrides: Any) -> Settings:
     base = _DEFAULTS[checks.choice("algo", algo, ALGORITHMS)]
     for name in overrides:
         checks.choice("setting", name, dataclasses.asdict(base))
-    settings = dataclasses.replace(base, **_TUNED.get((env_id, algo), {}) | overrides)
+    settings = dataclasses.replace(base, **_TUNED.get(env_id, {}).get(algo, {}) | overrides)
     for name in ("steps", "envs", "hold", "width", "batch_size", "rollout_steps", "epochs"):
         checks.count(name, getattr(settings, name))
     for name in ("gamma", "other_starts", "planner_starts"):

@@ -176,7 +176,7 @@ class _Keeper(BaseCallback):
         model, record = self.model, self.model.record
         agent = export_agent(model, hold=self._settings.hold)
         point = {"steps": model.num_timesteps * agent.hold} | _validate(agent, self._validation)
-        if all(point["return"] > other["return"] for other in record["curve"]):
+        if all(merit(point) > merit(other) for other in record["curve"]):
             model.best_agent = agent
         clocks = time.perf_counter(), time.process_time()
         record["wall_seconds"] += clocks[0] - self._clocks[0]
@@ -187,6 +187,11 @@ class _Keeper(BaseCallback):
         _publish(self._folder, model)
         with atomic(self._folder / "checkpoint.zip") as temporary:
             model.save(temporary, include=["replay_buffer"] if isinstance(model, SAC) else None)
+
+
+def merit(point: dict[str, Any]) -> tuple[float, float]:
+    """Orders checkpoints: by success up to 90%, and then by return."""
+    return min(point["success"] or 0.0, 0.9), point["return"]
 
 
 def _validate(agent: Agent, env: TaskVectorEnv) -> dict[str, Any]:

@@ -5,12 +5,12 @@ from typing import TypeAlias
 
 from iddp_gym.common.jit import inline, stage
 from iddp_gym.common.linalg import (
-    add_product,
     add_row,
     cholesky_solve_columns,
     copy_matrix,
     zero_matrix,
 )
+from iddp_gym.common.products import transposed_product
 from iddp_gym.common.types import Array
 from iddp_gym.dynamics.engine.collision import collide
 from iddp_gym.dynamics.engine.constraint_derivatives import differentiate_constraints
@@ -104,9 +104,10 @@ def by_inverse_dynamics(
 @stage
 def chain(local: Array, of_state: Array, identity: bool, out: Array) -> None:
     """The chain rule from ∂/∂(state, u) to the inputs on which that state depends."""
-    copy_matrix(local, out)
-    if not identity:
-        for i in range(len(out)):
-            for j in range(len(of_state)):
-                out[i, j] = 0.0
-        add_product(local, of_state, out)
+    if identity:
+        copy_matrix(local, out)
+        return
+    transposed_product(local.T[: len(of_state)], of_state, out[:0], out)
+    for i in range(len(out)):
+        for j in range(len(of_state), out.shape[1]):
+            out[i, j] += local[i, j]

@@ -10,7 +10,6 @@ import numpy as np
 
 from iddp_gym.common.jit import allocating_stage, stage
 from iddp_gym.common.linalg import (
-    add_product,
     add_row,
     cholesky,
     cholesky_solve,
@@ -20,6 +19,7 @@ from iddp_gym.common.linalg import (
     solve_columns,
     zero_matrix,
 )
+from iddp_gym.common.products import transposed_product
 from iddp_gym.common.types import Array
 from iddp_gym.dynamics.engine.acceleration import accelerate
 from iddp_gym.dynamics.engine.constraint_derivatives import differentiate_constraints
@@ -133,11 +133,11 @@ def _add_force_response(m: Model, d: Data, regions: Regions, out: Array) -> bool
             add_row(d.jacobian, row, 1.0, mobility, i)
             cholesky_solve(d.factor, nv, mobility[i])
             i += 1
-    add_product(weighted, out, forces)
+    transposed_product(weighted.T, out, forces.copy(), forces)
     for i in range(size):
         for j in range(size):
             system[i, j] = (i == j) - inner(weighted[i], mobility[j])
     if not solve_columns(system, size, forces):
         return False
-    add_product(mobility.T, forces, out)
+    transposed_product(mobility, forces, out.copy(), out)
     return True

@@ -5,7 +5,15 @@ for a loose body, the derivative C of its bias force.
 """
 
 from iddp_gym.common.jit import stage
-from iddp_gym.common.linalg import copy_matrix, fill, inner, solve_columns, zero_matrix
+from iddp_gym.common.linalg import (
+    cholesky,
+    cholesky_solve_columns,
+    copy_matrix,
+    fill,
+    inner,
+    solve_columns,
+    zero_matrix,
+)
 from iddp_gym.common.types import Array
 from iddp_gym.dynamics.engine.data import Data, Work
 from iddp_gym.dynamics.engine.model import IMPLICIT_DAMPING, Model
@@ -16,7 +24,7 @@ from iddp_gym.dynamics.engine.vectors import ZERO
 
 @stage
 def damp(m: Model, d: Data, w: Work, a: Array, out: Array) -> bool:
-    """out = (M + h D)⁻¹ M a, with M + h D left in `w.square`."""
+    """out = (M + h D)⁻¹ M a."""
     nv, h = len(a), m.options[0].timestep
     copy_matrix(d.mass, w.square)
     for j in range(nv):
@@ -31,11 +39,22 @@ def damp(m: Model, d: Data, w: Work, a: Array, out: Array) -> bool:
         for i in range(nv):
             for j in range(nv if m.dofs[i].loose else 0):
                 w.square[i, j] -= h * derivatives[i, nv + j]
-    copy_matrix(w.square, d.factor)
-    solved = solve_columns(d.factor, nv, w.column)
+    elif not cholesky(w.square, nv):
+        return False
+    solved = solve_damped(m, d, w, w.column)
     for j in range(nv):
         out[j] = w.column[j, 0]
     return solved
+
+
+@stage
+def solve_damped(m: Model, d: Data, w: Work, columns: Array) -> bool:
+    """After `damp`, columns = (M + h D)⁻¹ columns. With C in it, the matrix is not symmetric."""
+    if _is_gyroscopic(m):
+        copy_matrix(w.square, d.factor)
+        return solve_columns(d.factor, len(columns), columns)
+    cholesky_solve_columns(w.square, len(columns), columns)
+    return True
 
 
 @stage

@@ -9,7 +9,6 @@ import math
 
 from iddp_gym.common.jit import inline, stage
 from iddp_gym.common.linalg import (
-    add_product,
     copy,
     copy_matrix,
     fill,
@@ -17,6 +16,7 @@ from iddp_gym.common.linalg import (
     solve_columns,
     zero_matrix,
 )
+from iddp_gym.common.products import transposed_product
 from iddp_gym.common.types import Array
 from iddp_gym.dynamics.engine.acceleration import (
     Differentiator,
@@ -26,7 +26,7 @@ from iddp_gym.dynamics.engine.acceleration import (
 )
 from iddp_gym.dynamics.engine.constraints import add_reported_forces
 from iddp_gym.dynamics.engine.data import Data, Work
-from iddp_gym.dynamics.engine.implicit_damping import damp, differentiate_damping
+from iddp_gym.dynamics.engine.implicit_damping import damp, differentiate_damping, solve_damped
 from iddp_gym.dynamics.engine.manifold import integrate, integrate_sensitivity
 from iddp_gym.dynamics.engine.model import EXPLICIT_DAMPING, Model
 from iddp_gym.dynamics.engine.regions import Regions
@@ -95,9 +95,9 @@ def linearize_theta(
         damped, damped_sensitivity = w.vectors[1], w.matrices[3]
         solved &= damp(m, d, w, a, damped)
         differentiate_damping(m, d, w, x[len(x) - nv :], a, damped, local)
-        chain(local, sensitivity, first, damped_sensitivity)
-        add_product(d.mass, a_sensitivity, damped_sensitivity)
-        solved &= solve_columns(w.square, nv, damped_sensitivity)
+        chain(local, sensitivity, first, scratch)
+        transposed_product(d.mass, a_sensitivity, scratch, damped_sensitivity)
+        solve_damped(m, d, w, damped_sensitivity)
         a, a_sensitivity = damped, damped_sensitivity
     _advance(m, x, a, h, options.lead, change, x)
     _advance_sensitivity(m, change, a_sensitivity, h, options.lead, scratch, sensitivity)

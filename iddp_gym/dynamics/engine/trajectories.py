@@ -1,7 +1,7 @@
 """The kernels that Python calls for whole trajectories: simulate them, and differentiate them."""
 
 from iddp_gym.common.jit import inline, kernel
-from iddp_gym.common.linalg import copy, fill, inner, zero_matrix
+from iddp_gym.common.linalg import copy, copy_matrix, fill, inner, zero_matrix
 from iddp_gym.common.types import Array, Indices
 from iddp_gym.dynamics.engine.acceleration import Differentiator, by_inverse_dynamics
 from iddp_gym.dynamics.engine.data import Data, Work
@@ -9,13 +9,14 @@ from iddp_gym.dynamics.engine.feedback import Feedback, close_loop
 from iddp_gym.dynamics.engine.forward_derivatives import by_forward_dynamics
 from iddp_gym.dynamics.engine.manifold import integrate
 from iddp_gym.dynamics.engine.model import RUNGE_KUTTA, Model
-from iddp_gym.dynamics.engine.regions import Regions
+from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
 from iddp_gym.dynamics.engine.runge_kutta import linearize_runge_kutta, step_runge_kutta
 from iddp_gym.dynamics.engine.theta_method import linearize_theta, step_theta
 
 # A state with a larger squared norm has diverged. MuJoCo draws its line at 1e10 too.
 DIVERGED = 1e20
-_DIFFERENCE_STEP = 1e-7
+# Contact bends the dynamics within millimetres, so it gets central differences and a finer step.
+_FREE_STEP, _CONSTRAINED_STEP = 3e-7, 1e-7
 
 
 @kernel
@@ -83,36 +84,58 @@ def _differentiate_trajectory(
 ) -> bool:
     """jacobians[k] = ∂x'/∂z with z = (x, u); if there are `hessians`, hessians[k, i] = ∂/∂zᵢ of it.
 
-    Second derivatives are central differences of the first, in frozen regions. The accelerations
+    Second derivatives are differences of the first, in frozen regions. The accelerations
     beside the point come from their own sensitivities, so no contact problem is solved.
     """
     nx, nz = states.shape[1], jacobians.shape[2]
     x, u, a = w.inputs[:nx], w.inputs[nx:], w.accelerations
     for k in range(len(jacobians)):
-        for probe in range(1 + (2 * nz if len(hessians) else 0)):
-            beside, i = probe > 0, (probe - 1) // 2
-            step = (_DIFFERENCE_STEP if probe % 2 else -_DIFFERENCE_STEP) if beside else 0.0
+        probe, sides = 0, 0
+        while probe <= sides * nz:
+            beside, i, step = probe > 0, 0, 0.0
             copy(states[k], x)
             copy(controls[k], u)
-            for e in range(len(a)):
-                for j in range(a.shape[1]):
-                    a[e, j] = accelerations[k, e, j]
-                    a[e, j] += step * w.sensitivities[0, e, j, i] if beside else 0.0
+            copy_matrix(accelerations[k], a)
             if beside:
-                fill(w.error, 0.0)
-                w.error[i] = step
-                integrate(m.quaternions, w.inputs, w.error, w.inputs)
+                i, behind = divmod(probe - 1, sides)
+                step = _FREE_STEP if sides == 1 else (1 - 2 * behind) * _CONSTRAINED_STEP
+                _move(m, w, i, step)
             out = w.nearby if beside else jacobians[k]
             if not _differentiate_step(differentiate, m, d, w, x, u, beside, out):
                 return False
             if beside:
-                hessian = hessians[k, i]
-                for r in range(len(out)):
-                    for j in range(nz):
-                        hessian[r, j] = (0.0 if probe % 2 else hessian[r, j]) + out[r, j] * (
-                            0.5 / step
-                        )
+                _add_difference(out, jacobians[k], 1.0 / (sides * step), step < 0.0, hessians[k, i])
+            elif len(hessians):
+                sides = 2 if _is_constrained(m, w) else 1
+            probe += 1
     return True
+
+
+@inline
+def _move(m: Model, w: Work, i: int, step: float) -> None:
+    """Move the inputs along zᵢ, and the accelerations with them."""
+    fill(w.error, 0.0)
+    w.error[i] = step
+    integrate(m.quaternions, w.inputs, w.error, w.inputs)
+    for e in range(len(w.accelerations)):
+        for j in range(w.accelerations.shape[1]):
+            w.accelerations[e, j] += step * w.sensitivities[0, e, j, i]
+
+
+@inline
+def _add_difference(beside: Array, centre: Array, factor: float, keep: bool, out: Array) -> None:
+    for r in range(len(out)):
+        for j in range(out.shape[1]):
+            out[r, j] = (out[r, j] if keep else 0.0) + factor * (beside[r, j] - centre[r, j])
+
+
+@inline
+def _is_constrained(m: Model, w: Work) -> bool:
+    constrained = False
+    for e in range(len(w.labels)):
+        for c in range(len(m.constraints)):
+            constrained |= w.labels[e, c] != SEPARATE
+    return constrained
 
 
 @inline

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iddp_gym.common.jit import stage
+from iddp_gym.common.jit import inline, stage
 from iddp_gym.common.linalg import cholesky, cholesky_solve, inner
 from iddp_gym.common.types import Array, Indices
 
@@ -36,7 +36,10 @@ def solve_box_qp(qp: BoxQP) -> bool:
         pressed_down = qp.lower[i] == 0.0 and qp.gradient[i] >= 0.0
         qp.held[i] = -1 if pressed_down else int(qp.upper[i] == 0.0 and qp.gradient[i] <= 0.0)
 
-    # Each round holds or frees one entry. The cap is for cycling, which leaves x feasible.
+    # The first rounds hold every entry that a full step would take outside, which is usually the
+    # answer. Each later one holds or frees a single entry, which always reaches the optimum. The
+    # cap is for cycling, and leaves x feasible.
+    bold_rounds = 3
     for rounds_left in range(10 * size + 10, -1, -1):
         for i in range(size):
             for j in range(i + 1):
@@ -48,17 +51,10 @@ def solve_box_qp(qp: BoxQP) -> bool:
             break
         cholesky_solve(qp.factor, size, direction)
 
-        step, blocked = 1.0, -1
-        for i in range(size):
-            room = (qp.upper[i] if direction[i] > 0.0 else qp.lower[i]) - x[i]
-            if abs(room) < step * abs(direction[i]):
-                step, blocked = abs(room / direction[i]), i
-        for i in range(size):
-            x[i] += step * direction[i]
-        if blocked >= 0:
-            qp.held[blocked] = 1 if direction[blocked] > 0.0 else -1
-            x[blocked] = qp.upper[blocked] if direction[blocked] > 0.0 else qp.lower[blocked]
+        bold_rounds -= 1
+        if _step_and_clip(qp) if bold_rounds >= 0 else _step_until_blocked(qp):
             continue
+        bold_rounds = 0
 
         strongest, freed = 0.0, -1
         for i in range(size):
@@ -70,3 +66,36 @@ def solve_box_qp(qp: BoxQP) -> bool:
             break
         qp.held[freed] = 0
     return True
+
+
+@inline
+def _step_and_clip(qp: BoxQP) -> bool:
+    """Whether the full step left the box."""
+    clipped = False
+    for i in range(len(qp.solution)):
+        qp.solution[i] += qp.direction[i]
+        if not qp.lower[i] <= qp.solution[i] <= qp.upper[i]:
+            _hold(qp, i)
+            clipped = True
+    return clipped
+
+
+@inline
+def _step_until_blocked(qp: BoxQP) -> bool:
+    """Whether a bound cut the step short."""
+    x, direction, step, blocked = qp.solution, qp.direction, 1.0, -1
+    for i in range(len(x)):
+        room = (qp.upper[i] if direction[i] > 0.0 else qp.lower[i]) - x[i]
+        if abs(room) < step * abs(direction[i]):
+            step, blocked = abs(room / direction[i]), i
+    for i in range(len(x)):
+        x[i] += step * direction[i]
+    if blocked >= 0:
+        _hold(qp, blocked)
+    return blocked >= 0
+
+
+@inline
+def _hold(qp: BoxQP, i: int) -> None:
+    qp.held[i] = 1 if qp.direction[i] > 0.0 else -1
+    qp.solution[i] = qp.upper[i] if qp.direction[i] > 0.0 else qp.lower[i]

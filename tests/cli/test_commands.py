@@ -1,0 +1,100 @@
+import json
+import sys
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import iddp_gym as ig
+from iddp_gym.cli.main import main
+from iddp_gym.paper.runner import EXPERIMENTS
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["iddp-gym", *line.split()])
+        with pytest.raises(SystemExit) as exited:
+            main()
+        printed = capsys.readouterr()
+        assert exited.value.code == status, printed.err
+        return printed.err if status else printed.out
+
+    return run
+
+
+@pytest.mark.parametrize("command", ["", "list", "run", "plan", "paper", "train", "compare"])
+def test_help_has_an_example(cli, command):
+    assert "Example: iddp-gym" in cli(f"{command} --help")
+
+
+def test_list(cli):
+    assert "iddp_gym/LegStandUp-v0" in cli("list")
+
+
+def test_run_reports_and_names_its_files(cli):
+    printed = cli("run LegStandUp-v0 --episodes 2 --gif a/up.gif --figure up.png --save up.npz")
+    assert "Success in 2 of 2" in printed
+    assert all(f"Wrote {name}" in printed for name in ("a/up.gif", "up.png", "up.npz"))
+    with Image.open("a/up.gif") as gif:
+        assert gif.n_frames == 101
+    assert np.load("up.npz")["actions"].shape == (800, 3)
+
+
+def test_a_saved_plan_can_be_followed(cli):
+    assert "meets the task's success rule" in cli("plan DoublePendulum-v0 --out p.npz")
+    printed = cli("run DoublePendulum-v0 --follow p.npz --figure f.svg")
+    assert f"Mean return {-ig.Plan.load('p.npz').running_cost:.1f}" in printed
+
+
+def test_a_stock_robot_is_reported_as_reading_the_simulator(cli):
+    short = "InvertedDoublePendulum-v5 --env max_episode_steps=30"
+    assert "simulator's state" in cli(f"run {short} --figure f.png --gif f.gif")
+    assert "simulator's state" in cli(f"compare {short} --episodes 2 --workers 1")
+
+
+def test_train_sac(cli):
+    assert "curve.png" in cli("train LegBalance-v0 --algo sac --steps 1500 --set envs=32 --out run")
+    assert ig.Agent.load("run/agent.npz").training["algo"] == "sac"
+
+
+def test_train_without_the_extra_says_how_to_get_it(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "stable_baselines3", None)
+    assert "[rl]" in cli("train LegBalance-v0", status=1)
+
+
+def test_the_quick_paper_writes_everything_and_resumes(cli, tmp_path):
+    printed = cli("paper --quick --out p --workers 1")
+    for name in EXPERIMENTS:
+        assert json.loads((tmp_path / f"p/{name}.json").read_text())["runs"]
+        assert all(f"Wrote p/{name}.{suffix}" in printed for suffix in ("csv", "png"))
+    # Timings are among the results, so only kept ones can print the same.
+    assert cli("paper formulations --quick --out p") in printed
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run Nope-v0", "iddp_gym/LegBalance-v0"),
+        ("run LegBalance-v0 --env R=0", "R must"),
+        ("run LegBalance-v0 --env physics", "name=value"),
+        ("run LegBalance-v0 --set horizon=x", "horizon must"),
+        ("run LegBalance-v0 --figure a.doc", "valid: png"),
+        ("run LegBalance-v0 --follow absent.npz", "absent.npz"),
+        ("run absent.py:Mine-v0", "absent.py"),
+        ("run Hopper-v5 --env physics=mujoco", "does not take"),
+        ("run CartPole-v1", "ig.Task"),
+        ("plan LegBalance-v0 --horizon 0", "horizon"),
+        ("plan LegBalance-v0 --horizon 1000000000", "MB"),
+        ("plan LegBalance-v0 --method sqp", "valid: ilqr"),
+        ("paper walking", "valid: swing-ups"),
+        ("train LegBalance-v0 --algo dqn", "valid: ppo, sac"),
+    ],
+)
+def test_bad_input_gets_one_message(cli, line, message):
+    printed = cli(line, status=1)
+    assert printed.startswith("Error: ")
+    assert printed.count("\n") == 1
+    assert message in printed
