@@ -24,7 +24,7 @@ from iddp_gym.dynamics.loading.tree import build_tree, control_range, quaternion
 from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.dynamics.state_space import StateSpace
 
-_DIFFERENCE_STEP = 1e-6
+_DIFFERENCE_STEP = 1e-7
 _LIMIT_ROW = int(mujoco.mjtConstraint.mjCNSTR_LIMIT_JOINT)
 
 

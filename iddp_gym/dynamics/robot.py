@@ -13,11 +13,13 @@ from iddp_gym.dynamics.engine import model as engine
 from iddp_gym.dynamics.engine import queries, trajectories
 from iddp_gym.dynamics.engine.data import Data, Work, make_data, make_work
 from iddp_gym.dynamics.engine.feedback import Feedback
+from iddp_gym.dynamics.engine.inverse_derivatives import linearize_inverse
 from iddp_gym.dynamics.errors import SimulationError, UnsupportedModelError
 from iddp_gym.dynamics.interface import NO_HESSIANS, OPEN_LOOP, Dynamics, Forces, Rollouts
 from iddp_gym.dynamics.loading.sources import Source
 from iddp_gym.dynamics.loading.support import WAY_OUT
 from iddp_gym.dynamics.loading.tree import (
+    UNLIMITED,
     build_actuators,
     control_range,
     disabled,
@@ -85,6 +87,11 @@ class RobotDynamics(Dynamics):
         self.contact_names = model.contact_names
         self._evaluations = self.substeps * INTEGRATORS[integrator].stages
         self._arrays = self._build_arrays()
+        unlimited = self._arrays.dofs.copy()
+        unlimited["force_range"] = UNLIMITED
+        self._unactuated = self._arrays._replace(
+            dofs=unlimited, actuators=self._arrays.actuators[:0]
+        )
         self._local = threading.local()
 
     @classmethod
@@ -126,9 +133,18 @@ class RobotDynamics(Dynamics):
         x, a = self.space.check("x", x), checks.array("acceleration", acceleration, (self.nv,))
         data, work = self._scratch()
         forces = self.allocate(1, 1).forces[0, 0]
-        queries.inverse(self._arrays, data, work.labels[0], x, np.zeros(self.nu), a, forces)
-        actuation = np.clip(data.dofs["actuation"], *self._arrays.dofs["force_range"].T)
-        return data.gradient + actuation, self.split_forces(forces)
+        queries.inverse(self._unactuated, data, work.labels[0], x, a, forces)
+        return data.gradient.copy(), self.split_forces(forces)
+
+    def linearize_inverse(self, states: Any, accelerations: Any) -> Array:
+        """For each row, the Jacobian of `inverse`'s force in (q, v, acceleration): (rows, nv, 3 nv)."""
+        x = checks.array("states", states, (None, self.nx))
+        a = checks.array("accelerations", accelerations, (len(x), self.nv))
+        for state in x if len(self.space.quaternions) else ():
+            self.space.check("states", state)
+        (data, work), out = self._scratch(), np.zeros((len(x), self.nv, 3 * self.nv))
+        linearize_inverse(self._unactuated, data, work.labels[0], x, a, out)
+        return out
 
     def mass_matrix(self, x: Any) -> Array:
         """M(q), armature included."""
@@ -188,7 +204,7 @@ class RobotDynamics(Dynamics):
         }
         for name, value in settings.items():
             options[name] = value
-        # Unpickled arrays have lost their record type's identity, which would recompile.
+        # Unpickling turns a record type into an equal but distinct one; `astype` restores it.
         return engine.Model(
             options=options,
             links=tree.links.astype(engine.LINK),

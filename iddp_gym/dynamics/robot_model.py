@@ -7,12 +7,12 @@ import numpy as np
 
 from iddp_gym.common import checks
 from iddp_gym.common.types import Array
-from iddp_gym.dynamics.loading.candidates import find_contacts, find_joint_constraints
+from iddp_gym.dynamics.loading.candidates import PLANE, find_contacts, find_joint_constraints
 from iddp_gym.dynamics.loading.names import index_of, name_of
-from iddp_gym.dynamics.loading.pairs import colliding_pairs
+from iddp_gym.dynamics.loading.pairs import Pair, colliding_pairs
 from iddp_gym.dynamics.loading.sources import Source, read_mujoco_model
 from iddp_gym.dynamics.loading.support import check_size, check_support
-from iddp_gym.dynamics.loading.tree import build_tree
+from iddp_gym.dynamics.loading.tree import FREE_JOINT, build_tree
 
 
 class RobotModel:
@@ -29,11 +29,10 @@ class RobotModel:
         check_size(mj)
         self.mujoco, self._self_collision = mj, self_collision
         self.nq, self.nv, self.nu = int(mj.nq), int(mj.nv), int(mj.nu)
-        tree_of = mj.body_treeid[mj.geom_bodyid]
         pairs = [
             pair
             for pair in colliding_pairs(mj)
-            if self_collision or tree_of[pair.first] != tree_of[pair.second]
+            if self_collision or not _within_one_robot(mj, pair)
         ]
         check_support(mj, pairs)
         self.tree = build_tree(mj)
@@ -58,6 +57,13 @@ class RobotModel:
     def altered(self, mass_scale: float = 1.0, friction: float | None = None) -> "RobotModel":
         """A copy with every mass and inertia scaled, and one sliding friction everywhere."""
         return RobotModel(alter(self.mujoco, mass_scale, friction), self._self_collision)
+
+
+def _within_one_robot(mj: mujoco.MjModel, pair: Pair) -> bool:
+    """A robot that is bolted down has its base in the world, so there only planes are not its own."""
+    roots = mj.body_rootid[mj.geom_bodyid[[pair.first, pair.second]]]
+    bolted = roots.min() == 0 and FREE_JOINT not in mj.jnt_type[mj.jnt_bodyid == roots.max()]
+    return bool(mj.geom_type[pair.first] != PLANE and (roots[0] == roots[1] or bolted))
 
 
 def alter(original: mujoco.MjModel, mass_scale: float, friction: float | None) -> mujoco.MjModel:
@@ -86,7 +92,8 @@ def load_model(
             its strength from the joint's effort limit; a number gives it, in N m or N.
         floating_base: add a free joint to the root body.
         floor: add a plane at z = 0.
-        self_collision: False leaves out collisions between parts of one kinematic tree.
+        self_collision: False leaves out collisions between parts of one robot. For a robot
+            without a free joint, that includes the world's geoms other than planes.
 
     Raises:
         UnsupportedModelError: the model uses physics that the engine lacks.

@@ -23,6 +23,8 @@ from iddp_gym.tasks.robots import shipped_robot
 
 TOLERANCE = 1e-6
 MAX_ITERATIONS = 500
+# Without torque limits, an undamped first step flails the pendulum against its joint limit.
+FIRST_REGULARIZATION = 1e6  # times the timestep, as the running weight is
 METHOD_NAMES = {"ilqr": "iLQR", "ddp": "DDP"}
 _LAW = SoftContact(R=1.0, h=0.01)  # h stays fixed, so that every timestep has the same physics
 
@@ -53,7 +55,15 @@ def swing_up(
     """One solve from zero torques, with `labels` added to its record."""
     posed = swing_up_problem(integrator, **problem)
     began = time.perf_counter()
-    plan = solve(posed, method, iterations, derivatives=derivatives, tolerance=TOLERANCE)
+    damping = FIRST_REGULARIZATION * (posed.dynamics.dt or 0.0)
+    plan = solve(
+        posed,
+        method,
+        iterations,
+        derivatives=derivatives,
+        tolerance=TOLERANCE,
+        regularization=damping,
+    )
     seconds = time.perf_counter() - began
     upright = bool(plan.cost < np.inf and np.abs(plan.states[-1, :2] - GOAL[:2]).max() < 0.1)
     return (labels or {}) | record_of(plan) | {"seconds": seconds, "upright": upright}

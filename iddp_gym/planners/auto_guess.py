@@ -11,7 +11,7 @@ from iddp_gym.planners.noise import control_reach, held_noise
 from iddp_gym.planners.problem import Problem
 from iddp_gym.planners.receding import Replanner, race
 from iddp_gym.planners.settings import PlannerSettings
-from iddp_gym.planners.solver.descent import Descent
+from iddp_gym.planners.solver.descent import Candidate, Descent
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, roll_out
 
 _SECONDS_AHEAD = 1.0
@@ -27,10 +27,11 @@ def search_guess(problem: Problem, seed: int) -> Trajectory:
     for _ in range(_RANDOM_STARTS):
         guesses.append(held_noise(rng, steps, max(1, steps // 10), control_reach(dynamics)))
     guesses += [_receding_run(problem, rng) for _ in range(_RECEDING_RUNS)]
+    field = [Candidate(roll_out(dynamics, problem.bound_cost, problem.start, u)) for u in guesses]
     descent = Descent(dynamics, problem.bound_cost, steps, tolerance=1e-5)
-    paths = [roll_out(dynamics, problem.bound_cost, problem.start, guess) for guess in guesses]
-    field = [descent.candidate(path) for path in paths]
-    return race(descent, field, problem.start, _RACE_ITERATIONS).trajectory
+    return race(
+        field, _RACE_ITERATIONS, lambda one, n: descent.improve(one, problem.start, n)
+    ).trajectory
 
 
 def _receding_run(problem: Problem, rng: np.random.Generator) -> Array:

@@ -1,11 +1,15 @@
 """One replan of a receding horizon: the warm start, and the race against rival plans."""
 
 import math
+import threading
 import time
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from iddp_gym.common.threads import side_by_side
+from iddp_gym.common.types import Array
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.engine.feedback import Feedback
 from iddp_gym.dynamics.interface import Dynamics
@@ -35,18 +39,13 @@ class Replanner:
     def __init__(self, dynamics: Dynamics, cost: BoundCost, settings: PlannerSettings) -> None:
         check_memory(dynamics, cost, settings.horizon, settings.memory_limit)
         self._dynamics, self._cost, self._settings = dynamics, cost, settings
-        self._descent = Descent(
-            dynamics, cost, settings.horizon, settings.method, tolerance=settings.tolerance
-        )
-        self._short_descents = {
-            pieces: Descent(
-                dynamics, cost, settings.horizon // pieces, tolerance=settings.tolerance
-            )
-            for pieces in _PIECES
-            if pieces <= settings.horizon
-        }
+        self._descents: dict[tuple[int, int], Descent] = {}
         self._idle = dynamics.clip(np.zeros((settings.horizon, dynamics.nu)))
         self._spread = settings.rival_noise * control_reach(dynamics)
+        self._descent(settings.horizon)  # checks the settings
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_descents": {}}
 
     def replan(
         self, start: Start, old: Candidate | None, rng: np.random.Generator
@@ -59,28 +58,40 @@ class Replanner:
             iterations = s.first_iterations or iterations
             rivals = 2 * rivals if s.first_rivals is None else s.first_rivals
 
+        def improve(candidate: Candidate, count: int, final_gains: bool = False) -> None:
+            self._descent(s.horizon).improve(candidate, start, count, None, deadline, final_gains)
+
         warm = self._warm_start(start, old)
-        best = self._descent.candidate(warm, old.regularization if old else 0.0)
-        self._descent.improve(best, start, iterations, deadline=deadline)
+        best = Candidate(warm)
+        improve(best, iterations)
         if best.cost < math.inf and old is not None:
             rivals *= bool(best.trajectory.stage_costs[-2] >= s.good_enough * s.stride)
-
-        lead_in, field = iterations // 3, []
-        for n in range(rivals):
-            if time.perf_counter() < deadline:
-                field.append(self._rival(n, start, rng, lead_in, deadline))
-        spent = len(best.history) + lead_in * len(field)
-        if field:
-            winner = race(self._descent, field, start, iterations - lead_in, deadline)
-            best = min(best, winner, key=_by_cost)
-            self._descent.improve(best, start, 0, deadline=deadline)
-            spent += sum(len(rival.history) for rival in field)
+        spent = len(best.history)
+        if rivals and time.perf_counter() < deadline:
+            lead_in, guesses = iterations // 3, [self._random_guess(n, rng) for n in range(rivals)]
+            field = side_by_side(
+                lambda guess: self._rival(start, guess[0], guess[1], lead_in, deadline),
+                guesses,
+                s.threads,
+            )
+            best = min(best, race(field, iterations - lead_in, improve, s.threads), key=_by_cost)
+            spent += sum(lead_in + len(rival.history) for rival in field)
+        improve(best, 0, final_gains=True)
 
         failed = best.status in (Status.STALLED, Status.NO_DERIVATIVES, Status.DIVERGED)
         record = Replan(
             start.step, time.perf_counter() - began, spent, warm.cost, best.cost, failed
         )
+        if not len(best.gains):
+            best.gains = np.zeros((s.horizon, self._dynamics.nu, self._dynamics.space.tangent_size))
         return best if best.cost < math.inf else None, record
+
+    def _descent(self, horizon: int) -> Descent:
+        key, s = (threading.get_ident(), horizon), self._settings
+        if key not in self._descents:
+            options = s.method, "inverse", s.tolerance, s.threads
+            self._descents[key] = Descent(self._dynamics, self._cost, horizon, *options)
+        return self._descents[key]
 
     def _warm_start(self, start: Start, old: Candidate | None) -> Trajectory:
         """The cheaper of following the old plan with its gains and without."""
@@ -96,41 +107,42 @@ class Replanner:
         best = min(followed, roll_out(*setting, controls), key=_by_cost)
         return best if best.cost < math.inf else roll_out(*setting, self._idle)
 
+    def _random_guess(self, n: int, rng: np.random.Generator) -> tuple[Array, int]:
+        """The n-th rival's controls, random over their first piece, and the length of a piece."""
+        s, controls = self._settings, self._idle.copy()
+        length = max(1, s.horizon // _PIECES[n % len(_PIECES)])
+        spread = self._spread * _NOISE_FACTORS[n % len(_NOISE_FACTORS)]
+        controls[:length] += held_noise(rng, length, s.rival_hold, spread)
+        return controls, length
+
     def _rival(
-        self, n: int, start: Start, rng: np.random.Generator, iterations: int, deadline: float
+        self, start: Start, controls: Array, length: int, iterations: int, deadline: float
     ) -> Candidate:
-        """Random controls, then planned piece by piece, each piece from the end of the one before.
+        """Plans the controls piece by piece, each piece from the end of the one before.
 
         A short piece feels the final cost at once, so it finds the direct ways to the goal that a
         long plan loses in the chaos of its own guess.
         """
-        s, pieces = self._settings, _PIECES[n % len(_PIECES)]
-        length, at = s.horizon // pieces or s.horizon, start
-        spread = self._spread * _NOISE_FACTORS[n % len(_NOISE_FACTORS)]
-        controls = self._idle.copy()
-        controls[:length] += held_noise(rng, length, s.rival_hold, spread)
-        for p in range(pieces if pieces in self._short_descents else 0):
-            descent, part = self._short_descents[pieces], controls[p * length : (p + 1) * length]
-            piece = descent.candidate(roll_out(self._dynamics, self._cost, at, part))
-            descent.improve(piece, at, iterations, deadline=deadline, final_gains=False)
+        setting, at = (self._dynamics, self._cost), start
+        for first in range(0, len(controls) - length + 1, length):
+            part = controls[first : first + length]
+            piece = Candidate(roll_out(*setting, at, part))
+            self._descent(length).improve(piece, at, iterations, None, deadline, final_gains=False)
             if piece.cost == math.inf:
                 break
             part[:] = piece.trajectory.controls
-            at = Start(piece.trajectory.states[-1], part[-1], at.step + length * s.stride)
-        return self._descent.candidate(roll_out(self._dynamics, self._cost, start, controls))
+            at = Start(
+                piece.trajectory.states[-1], part[-1], at.step + length * self._settings.stride
+            )
+        return Candidate(roll_out(*setting, start, controls))
 
 
 def race(
-    descent: Descent,
-    field: list[Candidate],
-    start: Start,
-    iterations: int,
-    deadline: float = math.inf,
+    field: list[Candidate], iterations: int, improve: Callable[..., None], threads: int = 1
 ) -> Candidate:
-    """All get half of the iterations, and the best third gets the rest."""
+    """All get half of the iterations from `improve(candidate, count)`; the best third the rest."""
     for share in (iterations // 2, iterations - iterations // 2):
-        for candidate in field:
-            descent.improve(candidate, start, share, deadline=deadline, final_gains=False)
+        side_by_side(lambda one: improve(one, share), field, threads)  # noqa: B023 (called at once)
         field = sorted(field, key=_by_cost)[: (len(field) + 2) // 3]
     return field[0]
 

@@ -29,9 +29,10 @@ class PlannerSettings:
         good_enough: there are no rivals while the running cost at the plan's end is below this.
         method, tolerance: as in `solve`.
         deadline: seconds after which a replan begins no iteration. Episodes then depend on timing.
+        threads: run rivals and linearisation on this many; the result is the same.
         stride: coarsens the model, by making its step this many of the environment's.
         substeps, integrator: replace the model's own.
-        R, h: replace those of the model's `SoftContact`.
+        R, h: plan under `SoftContact` with these, whatever the model's own law.
         softening: replaces that of the model's `MujocoContact`.
         memory_limit: as in `Problem`.
     """
@@ -48,6 +49,7 @@ class PlannerSettings:
     method: str = "ilqr"
     tolerance: float = 1e-4
     deadline: float | None = None
+    threads: int = 1
     stride: int = 1
     substeps: int | None = None
     integrator: str | None = None
@@ -57,7 +59,7 @@ class PlannerSettings:
     memory_limit: float = MEMORY_LIMIT
 
     def __post_init__(self) -> None:
-        for name in ("horizon", "replan_every", "iterations", "rival_hold", "stride"):
+        for name in ("horizon", "replan_every", "iterations", "rival_hold", "stride", "threads"):
             checks.count(name, getattr(self, name))
         checks.count("rivals", self.rivals, minimum=0)
         for name, minimum in (("first_iterations", 1), ("first_rivals", 0), ("substeps", 1)):
@@ -102,15 +104,13 @@ class PlannerSettings:
         if self.integrator is not None:
             changes["integrator"] = self.integrator
         law = nominal.contact if isinstance(nominal, RobotDynamics) else None
-        for name, kind in (("R", SoftContact), ("h", SoftContact), ("softening", MujocoContact)):
-            if getattr(self, name) is not None and not isinstance(law, kind):
-                raise ValueError(
-                    f"{name} needs a model under {kind.__name__}, and this one has {law}"
-                )
-        if isinstance(law, SoftContact):
-            h = law.h if self.h is None else self.h
-            h = h and max(checks.positive("h", h), changes.get("timestep", 0.0))
-            changes["contact"] = SoftContact(law.R if self.R is None else self.R, h)
-        elif self.softening is not None:
+        if self.softening is not None:
+            if not isinstance(law, MujocoContact) or self.R is not None:
+                raise ValueError("softening needs a model under MujocoContact, and no R")
             changes["contact"] = MujocoContact(self.softening)
+        if isinstance(law, SoftContact) or self.R is not None or self.h is not None:
+            law = law if isinstance(law, SoftContact) else SoftContact()
+            h = law.h if self.h is None else checks.positive("h", self.h)
+            h = h and max(h, changes.get("timestep", 0.0))
+            changes["contact"] = SoftContact(law.R if self.R is None else self.R, h)
         return nominal.replace(**changes) if changes else nominal

@@ -27,6 +27,7 @@ def solve(
     regularization: float = 0.0,
     callback: Callable[[Iteration], Any] | None = None,
     deadline: float | None = None,
+    threads: int = 1,
     seed: int = 0,
 ) -> Plan:
     """Find a locally optimal plan. However it stops, it returns its best feasible one.
@@ -41,6 +42,7 @@ def solve(
         regularization: added to Q_uu at first; it then adapts.
         callback: gets each `Iteration`, and stops the solve by returning True.
         deadline: the seconds after which no iteration is begun.
+        threads: linearise on this many; the result is the same.
         seed: for `guess="auto"`.
     """
     if not isinstance(problem, Problem):
@@ -55,10 +57,16 @@ def solve(
         else time.perf_counter() + checks.positive("deadline", deadline)
     )
     descent = Descent(
-        problem.dynamics, problem.bound_cost, problem.horizon, method, derivatives, tolerance
+        problem.dynamics,
+        problem.bound_cost,
+        problem.horizon,
+        method,
+        derivatives,
+        tolerance,
+        threads,
     )
     first = _first_trajectory(problem, guess, checks.count("seed", seed, minimum=0))
-    candidate = descent.candidate(first, regularization)
+    candidate = Candidate(first, regularization)
     descent.improve(candidate, problem.start, iterations, callback, end)
     return _as_plan(problem, candidate, first.cost)
 
@@ -93,11 +101,13 @@ def _as_plan(problem: Problem, candidate: Candidate, initial_cost: float) -> Pla
     if replay.forces.size:
         replay.states[0, 0], replay.controls[0] = path.states[0], path.controls
         dynamics.simulate(replay)
+    shape = len(path.controls), dynamics.nu, n + problem.bound_cost.memory
+    gains = candidate.gains if len(candidate.gains) else np.zeros(shape)
     return Plan(
         states=path.states,
         controls=path.controls,
-        gains=candidate.gains[:, :, :n].copy(),
-        rate_gains=candidate.gains[:, :, n:].copy(),
+        gains=gains[:, :, :n].copy(),
+        rate_gains=gains[:, :, n:].copy(),
         forces=dynamics.split_forces(replay.forces[0]),
         cost=path.cost,
         running_cost=float(path.stage_costs[:-1].sum()) if path.cost < math.inf else math.inf,

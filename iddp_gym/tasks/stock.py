@@ -36,37 +36,43 @@ def _with_final(terms: list[Term], effort: float, final: float) -> Cost:
     return Cost([*terms, Control(effort)], [term.scaled(final) for term in terms])
 
 
-def _hopper(model: RobotModel) -> Declaration:
-    terms = [
-        JointSpeeds("rootx", k("v", 3.0), 1.0, norm=SmoothAbs(1.0)),
-        Bounds(
-            JointPositions(["rootz", "rooty"]),
-            (k("z", 1.0), -k("p", 0.08)),
-            (np.inf, k("p", 0.08)),
-            (k("wz", 100.0), k("wp", 500.0)),
-        ),
-        JointPositions(model.joint_names[2:], 0.0, k("wq", 0.3)),
-    ]
-    return _with_final(terms, k("wu", 0.05), k("f", 10)), {
-        "horizon": 50,
-        "stride": 2,
-        "substeps": 2,
-        "replan_every": 2,
-    }
+def _loco(speed, stay, rates):
+    return Cost(
+        [speed, *stay, *rates, Control(k("wu", 0.1))],
+        [
+            speed.scaled(k("fv", 3)),
+            *(t.scaled(k("f", 10)) for t in stay),
+            *(t.scaled(k("fr", 10)) for t in rates),
+        ],
+    )
 
 
-def _walker(model: RobotModel) -> Declaration:
-    terms = [
-        JointSpeeds("rootx", k("v", 5.0), 1.0, norm=SmoothAbs(1.0)),
-        Bounds(
-            JointPositions(["rootz", "rooty"]),
-            (k("z", 1.1), -k("p", 0.4)),
-            (1.7, k("p", 0.4)),
-            k("wz", 100.0),
-        ),
-        JointPositions(model.joint_names[2:], 0.0, k("wq", 0.3)),
-    ]
-    return _with_final(terms, k("wu", 0.1), k("f", 10)), {
+def _planar(model, z, p, bodies=()):
+    legs = model.joint_names[3:]
+    return _loco(
+        JointSpeeds("rootx", k("v", 4.0), 1.0, norm=SmoothAbs(k("w", 1.0))),
+        [
+            Bounds(JointPositions(["rootz", "rooty"]), (z, -p), (np.inf, p), k("wb", 200.0)),
+            JointPositions(
+                ["rootz", "rooty"],
+                (z + k("dz", 0.15), k("lean", 0.0) - k("back", 0.0)),
+                (k("wz", 10.0), k("wp", 3.0)),
+            ),
+            JointPositions(legs, k("q0", 0.0), k("wq", 0.3)),
+        ],
+        [
+            JointSpeeds(legs, 0.0, k("wv", 0.002)),
+            JointSpeeds(["rootz", "rooty"], 0.0, k("wr", 0.03)),
+        ],
+    )
+
+
+def _hopper(model):
+    return _planar(model, 0.95, 0.1), {"horizon": 50, "stride": 2, "substeps": 2, "replan_every": 2}
+
+
+def _walker(model):
+    return _planar(model, 1.05, 0.5, ["leg", "leg_left"] if k("wa", 0) else []), {
         "horizon": 40,
         "stride": 2,
         "substeps": 2,
@@ -74,50 +80,43 @@ def _walker(model: RobotModel) -> Declaration:
     }
 
 
-def _half_cheetah(model: RobotModel) -> Declaration:
-    terms = [
-        JointSpeeds("rootx", k("v", 20.0), 1.0, norm=SmoothAbs(k("w", 5.0))),
-        Bounds(
-            JointPositions(["rootz", "rooty"]),
-            (-0.2, -k("p", 0.3)),
-            (0.3, k("p", 0.3)),
-            k("wz", 10.0),
-        ),
-    ]
-    return _with_final(terms, k("wu", 0.1), k("f", 3)), {"horizon": 12, "replan_every": 1}
+def _half_cheetah(model):
+    return _planar(model, -0.2, 0.5), {"horizon": 12, "replan_every": 1}
 
 
-def _ant(model: RobotModel) -> Declaration:
-    terms = [
+def _spatial(model, low, z, high, bodies=()):
+    legs = model.joint_names[1:]
+    return _loco(
         JointSpeeds(
-            "root", (k("v", 10.0), 0, 0, 0, 0, 0), (1.0, 0, 0, 0, 0, 0), norm=SmoothAbs(k("w", 3.0))
+            "root",
+            (k("v", 4.0), 0, 0, 0, 0, 0),
+            (1.0, k("wy", 0.1), 0, 0, 0, 0),
+            norm=SmoothAbs(k("w", 1.0)),
         ),
-        Bounds(
-            JointPositions("root"),
-            (-np.inf, -np.inf, 0.4),
-            (np.inf, np.inf, k("z", 0.75)),
-            k("wz", 100.0),
-        ),
-        BodyAxis("torso", weights=k("wp", 5.0)),
-    ]
-    return _with_final(terms, k("wu", 0.5), k("f", 3)), {"horizon": 10, "replan_every": 1}
+        [
+            Bounds(
+                JointPositions("root"),
+                (-np.inf, -np.inf, low),
+                (np.inf, np.inf, high),
+                k("wb", 200.0),
+            ),
+            JointPositions("root", (0, 0, z), (0, 0, k("wz", 10.0))),
+            BodyAxis("torso", weights=k("wp", 3.0)),
+            JointPositions(legs, 0.0, k("wq", 0.3)),
+        ],
+        [
+            JointSpeeds(legs, 0.0, k("wv", 0.002)),
+            JointSpeeds("root", 0.0, k("wr", 0.03) * np.array([0, 0, 1, 1, 1, 1])),
+        ],
+    )
 
 
-def _humanoid(model: RobotModel) -> Declaration:
-    terms = [
-        JointSpeeds(
-            "root", (k("v", 3.0), 0, 0, 0, 0, 0), (1.25, 0.3, 0, 0, 0, 0), norm=SmoothAbs(1.0)
-        ),
-        Bounds(
-            JointPositions("root"),
-            (-np.inf, -np.inf, k("z", 1.25)),
-            (np.inf, np.inf, 1.6),
-            k("wz", 200.0),
-        ),
-        BodyAxis("torso", weights=k("wp", 3.0)),
-        JointPositions(model.joint_names[1:], 0.0, k("wq", 0.1)),
-    ]
-    return _with_final(terms, k("wu", 0.3), k("f", 10)), {
+def _ant(model):
+    return _spatial(model, 0.4, 0.55, 0.75), {"horizon": 10, "replan_every": 1}
+
+
+def _humanoid(model):
+    return _spatial(model, 1.15, 1.3, 1.6), {
         "horizon": 20,
         "stride": 2,
         "substeps": 3,

@@ -92,3 +92,16 @@ def test_a_clipped_control_has_no_effect():
     x = np.array([0.3, 0.2, 0.0, 0.0])
     assert np.array_equal(dynamics.step(x, [5.0, 0.0]), dynamics.step(x, [1.0, 0.0]))
     assert dynamics.linearize(x, [5.0, 1.0])[1].any(axis=0).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_inverse_dynamics_own_jacobian(name):
+    dynamics = ig.RobotDynamics(ig.load_model(MODELS[name]), 0.005)
+    x, u = random_state(dynamics, np.random.default_rng(2))
+    a = dynamics.forward(x, u)[0]
+    ends = [
+        [dynamics.inverse(*moved(dynamics, x, a, side * change))[0] for side in (1, -1)]
+        for change in 1e-7 * np.eye(3 * dynamics.nv)
+    ]
+    expected = np.transpose([(ahead - behind) / 2e-7 for ahead, behind in ends])
+    assert error(dynamics.linearize_inverse([x], [a])[0], expected) < 1e-6

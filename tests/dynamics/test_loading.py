@@ -62,7 +62,7 @@ def test_files_as_people_save_them(tmp_path, encode, name):
 
 def test_urdf_with_motors_a_floating_base_and_a_floor(tmp_path):
     (tmp_path / "arm.urdf").write_text(URDF)
-    assert ig.load_model(tmp_path / "arm.urdf").nu == 0
+    assert ig.load_model(tmp_path / "arm.urdf", self_collision=False).nu == 0
     model = ig.load_model(tmp_path / "arm.urdf", motors=True, floating_base=True, floor=True)
     assert (model.nq, model.nv, model.mujoco.actuator_gear[0, 0]) == (8, 7, 12)
     dynamics, x = ig.RobotDynamics.from_mujoco(model, substeps=500), model.rest_state()

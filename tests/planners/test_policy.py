@@ -1,4 +1,5 @@
 import copy
+import multiprocessing
 import pickle
 
 import gymnasium as gym
@@ -43,6 +44,28 @@ def test_a_seed_gives_the_same_episode_and_copies_carry_on_alike():
     actions = [[each(obs) for _ in range(6)] for each in policies]
     assert np.array_equal(actions[0], actions[2])
     assert np.array_equal(actions[1], actions[2])
+
+
+def test_threads_change_nothing_and_survive_a_fork():
+    env = gym.make(STAND_UP_ID)
+    serial, threaded = (ig.IDDPPolicy.from_env(env, threads=n) for n in (1, 2))
+    expected = play(env, serial, 0, steps=30)[0]
+
+    def check():
+        assert np.array_equal(play(env, threaded, 0, steps=30)[0], expected)
+
+    check()
+    child = multiprocessing.get_context("fork").Process(target=check, daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
+
+
+def test_a_deadline_cuts_a_replan_short():
+    env = gym.make(STAND_UP_ID)
+    policy = ig.IDDPPolicy.from_env(env, deadline=1e-9)
+    assert np.isfinite(play(env, policy, 0, steps=30)[0]).all()
+    assert [replan.iterations for replan in policy.stats.recent] == [1] * 6
 
 
 def test_predict_keeps_one_memory_for_each_environment():

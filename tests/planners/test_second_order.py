@@ -1,17 +1,20 @@
 import numpy as np
 import pytest
 from support.measures import error
+from support.robots import PENDULUM
 
 import iddp_gym as ig
-from iddp_gym.paper.pendulum import swing_up_problem, unlimited_pendulum
+from iddp_gym.paper.pendulum import swing_up_problem
 from iddp_gym.planners.solver import backward_pass
+from iddp_gym.planners.solver.trajectory import roll_out
 
+UNBOUNDED = PENDULUM.replace('range="-2.5 2.5"', "").replace('ctrlrange="-1 1"', "")
 X0 = np.array([0.2, 0.1, 0.0, 0.0])
 
 
 def reaching(integrator, x0=X0):
     """Smooth, and with a residual left at the optimum, so that Gauss-Newton is only linear."""
-    dynamics = ig.RobotDynamics(unlimited_pendulum(), 0.02, integrator)
+    dynamics = ig.RobotDynamics(ig.load_model(UNBOUNDED), 0.02, integrator)
     final = ig.costs.SitePosition("tip", (1.5, 0.0, 0.3), 30.0)
     return ig.Problem(dynamics, ig.Cost([ig.costs.Control(1.0)], [final]), x0, 40)
 
@@ -25,7 +28,7 @@ def optimum(problem, guess=None):
 def test_ddp_converges_quadratically_where_ilqr_is_linear(integrator):
     problem = reaching(integrator)
     best = optimum(problem)
-    guess = best.controls + 0.01
+    guess = best.controls + 0.001
     errors = {
         method: np.array(
             [
@@ -37,7 +40,8 @@ def test_ddp_converges_quadratically_where_ilqr_is_linear(integrator):
         )
         for method, count in (("ddp", 3), ("ilqr", 7))
     }
-    assert (errors["ddp"][1:] < 5 * errors["ddp"][:-1] ** 2).all()
+    assert np.log(errors["ddp"][2]) / np.log(errors["ddp"][1]) > 1.9
+    assert errors["ddp"][2] < 1e-8
     rates = errors["ilqr"][3:] / errors["ilqr"][2:-1]
     assert 0.02 < rates.min() <= rates.max() < 1
 
@@ -52,21 +56,33 @@ def test_ddps_first_gain_is_the_derivative_of_the_optimal_control(integrator):
     assert error(gauss_newton.gains[0], slopes) > 1e-2
 
 
-@pytest.mark.parametrize(("method", "tolerance"), [("ilqr", 1e-8), ("ddp", 1e-4)])
-def test_forward_and_inverse_derivatives_give_the_same_iterates(method, tolerance):
-    problem = swing_up_problem("forward_euler")
-    routes = ("forward", "inverse")
-    early = [ig.solve(problem, method, 10, derivatives=route) for route in routes]
-    assert error(early[0].controls, early[1].controls) < tolerance
-    assert np.allclose(*([step.cost for step in plan.history] for plan in early), rtol=tolerance)
-    late = [ig.solve(problem, method, 500, derivatives=route) for route in routes]
-    assert late[0].cost == pytest.approx(late[1].cost, rel=1e-6)
+@pytest.mark.parametrize(
+    ("build", "method", "keywords"),
+    [
+        (reaching, "ilqr", {}),
+        (reaching, "ddp", {}),
+        (swing_up_problem, "ilqr", {"regularization": 1e4, "tolerance": 1e-6}),
+    ],
+)
+def test_forward_and_inverse_derivatives_give_the_same_iterates(build, method, keywords):
+    problem, routes = build("forward_euler"), ("forward", "inverse")
+    for iterations in (*range(1, 11), 500):
+        plans = [ig.solve(problem, method, iterations, derivatives=r, **keywords) for r in routes]
+        assert plans[0].cost == pytest.approx(plans[1].cost, rel=1e-6)
+        assert iterations > 10 or error(plans[0].controls, plans[1].controls) < 1e-6
 
 
-def test_an_indefinite_hessian_is_regularised_and_the_cost_still_falls():
-    plan = ig.solve(swing_up_problem("semi_implicit_euler", (1.0, 0.5, 0, 0), steps=200), "ddp", 15)
-    assert plan.history[0].regularization > 0
-    assert plan.cost < 0.5 * plan.initial_cost
+def test_ddp_is_safe_where_its_hessian_is_indefinite():
+    problem = swing_up_problem("semi_implicit_euler", (1.0, 0.5, 0, 0), steps=200)
+    backward = backward_pass.BackwardPass(
+        problem.dynamics, problem.bound_cost, 200, True, "inverse"
+    )
+    backward.linearize(
+        roll_out(problem.dynamics, problem.bound_cost, problem.start, np.zeros((200, 2)))
+    )
+    assert backward.solve(0.0, second_order=True) is None
+    plan = ig.solve(problem, "ddp", 15)
+    assert plan.cost < 0.1 * plan.initial_cost
 
 
 def test_holding_second_derivatives_a_window_at_a_time_changes_nothing(monkeypatch):

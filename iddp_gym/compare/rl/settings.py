@@ -33,8 +33,7 @@ _DEFAULTS = {
     "sac": Settings(1_000_000, 16, 1, 0.99, 1e-3, 128, 256),
 }
 _BALANCE = {"other_starts": 0.3, "episode_steps": 400}
-_STAND_UP = {"other_starts": 0.4, "planner_starts": 0.4, "episode_steps": 200, "log_cost": 0.3}
-_LEG_PPO = {"hold": 4, "gamma": 0.985, "learning_rate": 6e-4}
+_STAND_UP = {"other_starts": 0.85, "episode_steps": 120}
 _LEG_SAC = {"hold": 5, "gamma": 0.97, "learning_rate": 2e-3, "envs": 32, "entropy": 1.0}
 _TUNED: dict[str, dict[str, dict[str, Any]]] = {
     "iddp_gym/DoublePendulum-v0": {
@@ -42,19 +41,11 @@ _TUNED: dict[str, dict[str, dict[str, Any]]] = {
         "sac": {"steps": 1_600_000, "hold": 4, "gamma": 0.98, "log_cost": 1.0, "entropy": 1.0},
     },
     "iddp_gym/LegStandUp-v0": {
-        "ppo": _STAND_UP
-        | _LEG_PPO
-        | {
-            "steps": 24_000_000,
-            "log_std": -1.0,
-            "envs": 256,
-            "batch_size": 2048,
-            "learning_rate": 1e-3,
-        },
-        "sac": _STAND_UP | _LEG_SAC | {"steps": 3_200_000},
+        "ppo": _STAND_UP | {"steps": 8_000_000, "hold": 4, "gamma": 0.98, "log_std": -1.5, "entropy": 0.003},
+        "sac": _STAND_UP | _LEG_SAC | {"steps": 2_400_000},
     },
     "iddp_gym/LegBalance-v0": {
-        "ppo": _BALANCE | _LEG_PPO | {"steps": 14_000_000, "log_std": -2.0, "log_cost": 0.3},
+        "ppo": _BALANCE | {"hold": 4, "gamma": 0.985, "learning_rate": 6e-4, "steps": 12_000_000, "log_std": -2.0},
         "sac": _BALANCE | _LEG_SAC | {"steps": 4_000_000, "log_cost": 0.3},
     },
 }

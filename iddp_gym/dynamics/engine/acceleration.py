@@ -74,10 +74,20 @@ def differentiate_inverse(
 
     The data must be prepared at `a`, and `a` must solve the forward problem.
     """
-    nv = len(a)
     if not factor_newton_matrix(m, d, regions):
         return False
     zero_matrix(out)
+    subtract_residual_derivatives(m, d, x, a, regions, out)
+    cholesky_solve_columns(d.factor, len(a), out)
+    return True
+
+
+@stage
+def subtract_residual_derivatives(
+    m: Model, d: Data, x: Array, a: Array, regions: Regions, out: Array
+) -> None:
+    """out -= ∂r/∂(q, v, u), once the Newton matrix is assembled."""
+    nv = len(a)
     subtract_rigid_body_derivatives(m.links, m.dofs, d.links, d.dofs, out)
     add_joint_force_derivatives(m, x, regions, out)
     differentiate_constraints(m, d, x[len(x) - nv :], a, regions, out)
@@ -88,8 +98,6 @@ def differentiate_inverse(
                 for j in range(nv):
                     if d.weighted_jacobian[row, j] != 0.0:
                         add_row(d.residual_sensitivity, row, -d.weighted_jacobian[row, j], out, j)
-    cholesky_solve_columns(d.factor, nv, out)
-    return True
 
 
 @inline

@@ -80,7 +80,13 @@ def inverse_residual(m: Model, d: Data, a: Array) -> float:
 
 @stage
 def factor_newton_matrix(m: Model, d: Data, regions: Regions) -> bool:
-    """Factor ∂r/∂a = M + Jᵀ P' J, and keep P' J."""
+    assemble_newton_matrix(m, d, regions)
+    return cholesky(d.factor, len(d.mass))
+
+
+@stage
+def assemble_newton_matrix(m: Model, d: Data, regions: Regions) -> None:
+    """factor = ∂r/∂a = M + Jᵀ P' J, and keep P' J."""
     nv = len(d.mass)
     copy_matrix(d.mass, d.factor)
     for n in range(d.admitted[-1]):
@@ -97,7 +103,6 @@ def factor_newton_matrix(m: Model, d: Data, regions: Regions) -> bool:
             for i in range(nv):
                 if d.jacobian[row, i] != 0.0:
                     add_row(d.weighted_jacobian, row, d.jacobian[row, i], d.factor, i)
-    return cholesky(d.factor, nv)
 
 
 @inline

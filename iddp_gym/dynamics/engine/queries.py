@@ -27,11 +27,9 @@ def forward(
 
 
 @kernel
-def inverse(
-    m: Model, d: Data, labels: Indices, x: Array, u: Array, a: Array, forces: Array
-) -> None:
-    """Leaves in `d.gradient` the force that `a` needs beyond what the control `u` gives."""
-    prepare(m, d, x, u, a, Regions(labels, False))
+def inverse(m: Model, d: Data, labels: Indices, x: Array, a: Array, forces: Array) -> None:
+    """Leaves the force that `a` needs in `d.gradient`. The model must have no actuators."""
+    prepare(m, d, x, a[:0], a, Regions(labels, False))
     inverse_residual(m, d, a)
     add_reported_forces(m, d, 1.0, forces)
 

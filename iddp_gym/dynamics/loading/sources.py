@@ -58,16 +58,24 @@ def _read_spec(source: Source, is_text: bool) -> mujoco.MjSpec:
     text = _decode(path.read_bytes())
     if path.suffix in (".xml", ".urdf") and text.encode() == path.read_bytes():
         spec = mujoco.MjSpec.from_file(str(path))
-    else:  # MuJoCo chooses its parser by the suffix, and reads UTF-8 only
-        spec = (
-            mujoco.MjSpec.from_string(text)
-            if "<include" not in text
-            else mujoco.MjSpec.from_file(str(path))
-        )
+    else:  # MuJoCo chooses its parser by the suffix, and reads only UTF-8
+        spec = mujoco.MjSpec.from_string(text, include=_included(text, path.parent))
         spec.modelfiledir = f"{path.resolve().parent}{os.sep}"
     if "package://" in text:
         spec.strippath = True
     return spec
+
+
+def _included(text: str, folder: Path) -> dict[str, bytes]:
+    """Every file that the text includes, however deeply, as UTF-8."""
+    files: dict[str, bytes] = {}
+    texts = [text]
+    while texts:
+        for _, name in re.findall(r"""<include\s+file\s*=\s*(["'])(.*?)\1""", texts.pop()):
+            if name not in files and (folder / name).is_file():
+                texts.append(_decode((folder / name).read_bytes()))
+                files[name] = texts[-1].encode()
+    return files
 
 
 def _decode(content: bytes) -> str:

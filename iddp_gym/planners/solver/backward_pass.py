@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from iddp_gym.common.threads import side_by_side
 from iddp_gym.common.types import Array
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.interface import NO_HESSIANS, Dynamics
@@ -40,8 +41,10 @@ class BackwardPass:
         horizon: int,
         second_order: bool,
         derivatives: str,
+        threads: int = 1,
     ) -> None:
         self._dynamics, self._cost, self._derivatives = dynamics, cost, derivatives
+        self._threads = threads
         n, nu, memory = dynamics.space.tangent_size, dynamics.nu, cost.memory
         self.gain_shape = horizon, nu, n + memory
         self._jacobians = np.zeros((horizon, n, n + nu))
@@ -70,7 +73,7 @@ class BackwardPass:
         n, nu = self._dynamics.space.tangent_size, self._dynamics.nu
         return float(self._hessians[0].diagonal()[n : n + nu].sum()) / max(nu, 1)
 
-    def solve(self, regularization: float, second_order: bool = True) -> Step | None:
+    def solve(self, regularization: float, second_order: bool) -> Step | None:
         """None if Q_uu + regularization is not positive definite at some step."""
         (F, l_z, l_zz), s = self._model, self._sweep
         horizon, nu, n = self.gain_shape
@@ -91,9 +94,18 @@ class BackwardPass:
         return Step(feedforward, gains, slope, curvature, gradient) if finite else None
 
     def _differentiate(self, first: int, end: int, tensors: Array) -> bool:
-        path, at = self._trajectory, slice(first, end)
-        along = path.states[first : end + 1], path.controls[at], path.accelerations[at]
-        return self._dynamics.differentiate(*along, self._jacobians[at], tensors, self._derivatives)
+        path = self._trajectory
+
+        def differentiate(at: slice) -> bool:
+            along = path.states[at.start : at.stop + 1], path.controls[at], path.accelerations[at]
+            second = tensors[at.start - first : at.stop - first]
+            return self._dynamics.differentiate(
+                *along, self._jacobians[at], second, self._derivatives
+            )
+
+        size = math.ceil((end - first) / self._threads)
+        parts = [slice(at, min(at + size, end)) for at in range(first, end, size)]
+        return all(side_by_side(differentiate, parts, self._threads))
 
     def _widened(self) -> tuple[Array, Array, Array]:
         horizon, nu, wide = self.gain_shape

@@ -7,13 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from iddp_gym.common import checks
 from iddp_gym.common.types import Array
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.engine.feedback import Feedback
-from iddp_gym.dynamics.interface import DERIVATIVES, Dynamics
+from iddp_gym.dynamics.interface import DERIVATIVES, OPEN_LOOP, Dynamics
 from iddp_gym.planners.solver.backward_pass import BackwardPass, Step
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, roll_out
 
@@ -23,12 +21,11 @@ METHODS = ("ilqr", "ddp")
 _LEAST_REGULARIZATION = 1e-3
 _MOST_REGULARIZATION = 1e12
 _EASING, _STIFFENING = 4.0, 10.0  # its factors after a long and after a short step
-_LONG_STEP, _SHORT_STEP, _SHORTEST_STEP = 0.5, 0.1, 2.0**-8
+_LONG_STEP, _SHORT_STEP, _SHORTEST_STEP = 0.5, 0.03, 2.0**-8
 _STEP_GROWTH = 4.0  # a line search starts from this many times the last step
 _SUFFICIENT_DECREASE = 1e-4
 _CRAWL = 10  # iterations over which the cost must fall by the tolerance
 
-P = dict(up=10.0, down=4.0, halvings=8, good=0.5, poor=0.1, grow=4.0, least=1e-3, ratio=0.5)
 
 
 class Status(enum.StrEnum):
@@ -58,15 +55,23 @@ class Candidate:
     """A trajectory under improvement. It is always feasible, and its cost never rises."""
 
     trajectory: Trajectory
-    gains: Array
     regularization: float = 0.0
+    gains: Array = field(default_factory=lambda: OPEN_LOOP.gains)  # none before a backward pass
     status: Status = Status.ITERATION_LIMIT
+    unit: float = 1.0  # of regularisation
     history: list[Iteration] = field(default_factory=list)
     step: Step | None = None  # the backward pass about `trajectory`, if it is done
+
+    def __post_init__(self) -> None:
+        if self.cost == math.inf:
+            self.status = Status.DIVERGED
 
     @property
     def cost(self) -> float:
         return self.trajectory.cost
+
+    def raised(self, regularization: float, factor: float) -> float:
+        return max(factor * regularization, _LEAST_REGULARIZATION * self.unit)
 
 
 class Descent:
@@ -80,19 +85,21 @@ class Descent:
         method: str = "ilqr",
         derivatives: str = "inverse",
         tolerance: float = 1e-9,
+        threads: int = 1,
     ) -> None:
         self._dynamics, self._cost = dynamics, cost
         self._second_order = checks.choice("method", method, METHODS) == "ddp"
         checks.choice("derivatives", derivatives, DERIVATIVES)
         self._tolerance = checks.nonnegative("tolerance", tolerance)
-        self._backward = BackwardPass(dynamics, cost, horizon, self._second_order, derivatives)
+        self._backward = BackwardPass(
+            dynamics,
+            cost,
+            horizon,
+            self._second_order,
+            derivatives,
+            checks.count("threads", threads),
+        )
         self._linearized: Trajectory | None = None
-        self._unit = 1.0
-
-    def candidate(self, trajectory: Trajectory, regularization: float = 0.0) -> Candidate:
-        gains = np.zeros(self._backward.gain_shape)[: len(trajectory.controls)]
-        status = Status.ITERATION_LIMIT if trajectory.cost < math.inf else Status.DIVERGED
-        return Candidate(trajectory, gains, regularization, status)
 
     def improve(
         self,
@@ -107,10 +114,10 @@ class Descent:
 
         Past the deadline it stops at once, with the gains that produced that trajectory.
         """
-        if candidate.status != Status.ITERATION_LIMIT:
-            return
         stopped = False
         for remaining in range(iterations, -1 if final_gains else 0, -1):
+            if candidate.status != Status.ITERATION_LIMIT:
+                break
             if time.perf_counter() >= deadline and candidate.history:
                 candidate.status = Status.DEADLINE
             elif not self._prepare_step(candidate):
@@ -121,28 +128,49 @@ class Descent:
                 candidate.status = Status.STALLED
             elif stopped:
                 candidate.status = Status.CALLBACK
-            if candidate.status != Status.ITERATION_LIMIT or not remaining:
-                return
-            self._search_line(candidate, start)
-            stopped = callback is not None and bool(callback(candidate.history[-1]))
+            elif remaining:
+                self._search_line(candidate, start)
+                stopped = callback is not None and bool(callback(candidate.history[-1]))
+        # Regularisation shortens steps, but it would also take the strength out of the feedback.
+        if (
+            final_gains
+            and candidate.step
+            and candidate.regularization
+            and time.perf_counter() < deadline
+        ):
+            step = self._least_regularized_step(candidate, 0.0)[0]
+            candidate.gains = (step or candidate.step).gains
 
     def _prepare_step(self, candidate: Candidate) -> bool:
-        if candidate.step is not None:
-            return True
+        if candidate.step is None:
+            found = self._least_regularized_step(candidate, candidate.regularization)
+            candidate.step, candidate.regularization = found
+            candidate.gains = candidate.step.gains if candidate.step else candidate.gains
+        return candidate.step is not None
+
+    def _least_regularized_step(
+        self, candidate: Candidate, regularization: float
+    ) -> tuple[Step | None, float]:
+        """The backward pass with this regularisation, or with as much more as makes it definite.
+
+        Where the dynamics' second derivatives make it indefinite, this iteration does without
+        them. Regularising them away instead leaves steps so short that the solve crawls.
+        """
         if not self._linearize(candidate):
-            return False
-        while (step := self._backward.solve(candidate.regularization)) is None:
-            if candidate.regularization > _MOST_REGULARIZATION * self._unit:
-                return False
-            self._regularize(candidate, _EASING if self._second_order else _STIFFENING)
-        candidate.step, candidate.gains = step, step.gains
-        return True
+            return None, regularization
+        if self._second_order and (step := self._backward.solve(regularization, second_order=True)):
+            return step, regularization
+        while (step := self._backward.solve(regularization, second_order=False)) is None:
+            if regularization > _MOST_REGULARIZATION * candidate.unit:
+                break
+            regularization = candidate.raised(regularization, _EASING)
+        return step, regularization
 
     def _linearize(self, candidate: Candidate) -> bool:
         if self._linearized is not candidate.trajectory:
             done = self._backward.linearize(candidate.trajectory)
             self._linearized = candidate.trajectory if done else None
-            self._unit = self._backward.control_curvature() or 1e-3
+            candidate.unit = self._backward.control_curvature() or 1e-3
         return self._linearized is not None
 
     def _converged(self, candidate: Candidate) -> bool:
@@ -151,15 +179,11 @@ class Descent:
         allowed = self._tolerance * candidate.cost
         if candidate.step.expected_decrease(1.0) > allowed:
             return False
-        for regularization in (0.0, _LEAST_REGULARIZATION * self._unit):
-            if candidate.regularization <= regularization:
-                return True
-            if self._linearize(candidate) and (step := self._backward.solve(regularization)):
-                if step.expected_decrease(1.0) > allowed:
-                    return False
-                candidate.gains = step.gains
-                return True
-        return False
+        if not candidate.regularization:
+            return True
+        step, needed = self._least_regularized_step(candidate, 0.0)
+        definite = needed <= _LEAST_REGULARIZATION * candidate.unit
+        return definite and step is not None and step.expected_decrease(1.0) <= allowed
 
     def _stalled(self, candidate: Candidate) -> bool:
         history = candidate.history
@@ -188,13 +212,10 @@ class Descent:
         candidate.step = None
         if length >= _LONG_STEP:
             eased = regularization / _EASING
-            candidate.regularization = eased if eased >= _LEAST_REGULARIZATION * self._unit else 0.0
+            candidate.regularization = (
+                eased if eased >= _LEAST_REGULARIZATION * candidate.unit else 0.0
+            )
         elif length == 0.0:
-            candidate.regularization = max(_STIFFENING**2 * regularization, self._unit)
+            candidate.regularization = max(_STIFFENING**2 * regularization, candidate.unit)
         elif length < _SHORT_STEP:
-            self._regularize(candidate, _STIFFENING)
-
-    def _regularize(self, candidate: Candidate, factor: float) -> None:
-        candidate.regularization = max(
-            factor * candidate.regularization, _LEAST_REGULARIZATION * self._unit
-        )
+            candidate.regularization = candidate.raised(regularization, _STIFFENING)

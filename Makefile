@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet
+# PyPI's torch for Linux brings 3 GB of CUDA. To avoid that, point pip at a CPU build of this one.
+TORCH ?= torch==2.13.0
+BOUNDSCHECK ?= 0
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+BENCHMARKS := peers scaling tasks startup long_plans robots
+
+.PHONY: demo test bench $(BENCHMARKS:%=bench-%)
+
+demo: $(VENV)/.base
+	$(BIN)/iddp-gym run LegStandUp-v0 --episodes 5 --gif out/stand-up.gif --figure out/stand-up.png
+
+test: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --quiet .
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+	$(ONE_THREAD) NUMBA_BOUNDSCHECK=$(BOUNDSCHECK) $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+
+bench: bench-peers
+
+bench-peers: $(VENV)/.bench
+$(BENCHMARKS:%=bench-%): bench-%: $(VENV)/.base
+	$(ONE_THREAD) $(BIN)/python benchmarks/$*.py
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.base
+	$(INSTALL) "$(TORCH)"
+	$(INSTALL) --editable ".[dev,rl,cluster]"
+	touch $@
+
+$(VENV)/.bench: $(VENV)/.base
+	$(INSTALL) --editable ".[bench]"
+	touch $@

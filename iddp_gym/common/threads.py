@@ -1,0 +1,44 @@
+"""Runs a few calls side by side. Kernels release the interpreter's lock, so they overlap."""
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Out = TypeVar("Out")
+
+_local = threading.local()
+
+
+def side_by_side(function: Callable[[Item], Out], items: Sequence[Item], threads: int) -> list[Out]:
+    """`function` of each item, in order. A call nested inside another stays on its own thread."""
+    if threads == 1 or len(items) < 2 or getattr(_local, "busy", False):
+        return [function(item) for item in items]
+    results: dict[int, Out] = {}
+    waiting = iter(list(enumerate(items)))
+
+    def work() -> None:
+        _local.busy = True
+        try:
+            for n, item in waiting:
+                results[n] = function(item)
+        finally:
+            _local.busy = False
+
+    helpers = [_pool(os.getpid(), threads - 1).submit(work) for _ in range(threads - 1)]
+    try:
+        work()
+    finally:
+        wait(helpers)
+    for helper in helpers:
+        helper.result()
+    return [results[n] for n in range(len(items))]
+
+
+@functools.cache
+def _pool(process: int, helpers: int) -> ThreadPoolExecutor:
+    """One for each process, because a forked child inherits a pool but not its threads."""
+    return ThreadPoolExecutor(helpers, "iddp-gym")

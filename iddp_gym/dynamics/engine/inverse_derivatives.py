@@ -1,0 +1,27 @@
+"""The derivatives of the inverse dynamics themselves, for users who want them without a solve."""
+
+from iddp_gym.common.jit import kernel
+from iddp_gym.common.types import Array, Indices
+from iddp_gym.dynamics.engine.acceleration import prepare, subtract_residual_derivatives
+from iddp_gym.dynamics.engine.data import Data
+from iddp_gym.dynamics.engine.model import Model
+from iddp_gym.dynamics.engine.newton import assemble_newton_matrix
+from iddp_gym.dynamics.engine.regions import Regions
+
+
+@kernel
+def linearize_inverse(
+    m: Model, d: Data, labels: Indices, states: Array, accelerations: Array, out: Array
+) -> None:
+    """out[k] = ∂(joint force)/∂(q, v, a), from zeros. The model must have no actuators."""
+    nv, regions = len(m.dofs), Regions(labels, False)
+    for k in range(len(states)):
+        x, a, slopes = states[k], accelerations[k], out[k]
+        prepare(m, d, x, a[:0], a, regions)
+        assemble_newton_matrix(m, d, regions)
+        subtract_residual_derivatives(m, d, x, a, regions, slopes)
+        for i in range(nv):
+            for j in range(2 * nv):
+                slopes[i, j] = -slopes[i, j]
+            for j in range(nv):
+                slopes[i, 2 * nv + j] = d.factor[i, j]
