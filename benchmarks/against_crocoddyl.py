@@ -106,7 +106,7 @@ def pendulum(limit: float | None) -> Twins:
     weights, final = np.array([1, 1, 0.01, 0.01]), np.array([100.0, 100, 10, 10])
     twins = Twins(
         ig.load_model(xml),
-        np.zeros(4),
+        np.array([0.1, 0, 0, 0]),
         500,
         np.array([np.pi, 0, 0, 0]),
         weights,
@@ -119,10 +119,10 @@ def pendulum(limit: float | None) -> Twins:
 
 
 def reaching_arm() -> Twins:
-    model, x0 = arm(7), np.concatenate([np.full(7, 0.3), np.zeros(7)])
+    model, x0 = arm(7), np.concatenate([[0.1, 1.4, 0.1, 0.1, 0.1, 0.1, 0.1], np.zeros(7)])
     weights = np.repeat([0.01, 0.01], 7)
-    twins = Twins(model, x0, 100, x0, weights, 1e-4, 100.0, tip=np.array([0.3, 0.4, 0.4]))
-    twins.begin_from(np.tile(twins.ours.dynamics.bias_force(x0), (100, 1)))
+    twins = Twins(model, x0, 100, x0, weights, 1e-4, 100.0, tip=np.array([0.5, 0.3, -0.3]))
+    twins.begin_from(twins.guess)
     return twins
 
 

@@ -17,7 +17,7 @@ STEPS = 200
 
 
 def robots() -> Iterator[tuple[str, ig.RobotDynamics, np.ndarray, np.ndarray]]:
-    """Each under MuJoCo's law and Euler, with a start on the floor and controls that keep it there."""
+    """Each under MuJoCo's law and Euler, with a start on the floor and gentle controls."""
     for name in ("LegStandUp-v0", "Walker2d-v5", "Ant-v5", "Humanoid-v5"):
         env = make(name)
         env.reset(seed=0)
@@ -134,7 +134,7 @@ def rows() -> Iterator[Row]:
 
 
 def vector_row(count: int = 256, steps: int = 60) -> Row:
-    """The peer is a bare Gymnasium environment on `mj_step`, lighter than our `physics="mujoco"`."""
+    """The peer is a bare environment on `mj_step`, lighter than our `physics="mujoco"`."""
     native = gym.make_vec("iddp_gym/LegStandUp-v0", count)
     synchronous = gym.vector.SyncVectorEnv([lambda: BareLeg(native)] * count)
     actions = np.random.default_rng(0).uniform(-0.3, 0.3, (steps, count, 3))

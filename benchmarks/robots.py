@@ -22,7 +22,8 @@ if __name__ == "__main__":
         seconds = np.array([episode.policy_seconds for episode in results.episodes])
         successes = "" if policy.reads_simulator else f", {results.successes.sum()} successes"
         print(
-            f"{env.spec.id}: mean return {results.returns.mean():.0f} (least {results.returns.min():.0f}), "
+            f"{env.spec.id}: mean return {results.returns.mean():.0f} "
+            f"(least {results.returns.min():.0f}), "
             f"{(steps == policy.task.steps).sum()} of {len(steps)} to the end{successes}, "
             f"{seconds.mean():.1f} s an episode, "
             f"{steps.sum() * policy.task.dynamics.dt / seconds.sum():.2f} times real time",

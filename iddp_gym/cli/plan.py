@@ -61,13 +61,13 @@ def plan(
     if result.cost == math.inf:
         raise SimulationError(result.status)
     print(
-        f"Cost {result.cost:.6g} (running {result.running_cost:.6g}), from {result.initial_cost:.6g} in {result.iterations} iterations."
+        f"Cost {result.cost:.6g} (running {result.running_cost:.6g}), "
+        f"from {result.initial_cost:.6g} in {result.iterations} iterations."
     )
     print(f"Status: {result.status}.")
     if task.success is not None and steps == task.steps:
-        print(
-            f"The plan {'meets' if task.success(result.states.copy()) else 'does not meet'} the task's success rule."
-        )
+        verdict = "meets" if task.success(result.states.copy()) else "does not meet"
+        print(f"The plan {verdict} the task's success rule.")
     result.save(out)
     console.announce(out)
     costs = np.array([result.initial_cost, *(step.cost for step in result.history)])

@@ -54,7 +54,7 @@ def run(
     task = task_of(env)
     pictures.check_pictures(task.dynamics, gif, view, figure)
     console.check_outputs(save)
-    policy = IDDPPolicy(task, follow and Plan.load(follow), **overrides)
+    policy = IDDPPolicy(task, None if follow is None else Plan.load(follow), **overrides)
     seeds, traces, stats = range(seed, seed + episodes), [], []
     with console.progress("Episodes") as report:
         for done, episode_seed in enumerate(seeds):

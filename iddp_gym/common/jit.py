@@ -48,17 +48,17 @@ def allocating_kernel(function: F) -> F:
 
 def stage(function: F) -> F:
     """Let kernels call a function. From Python it stays plain Python."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return register_jitable(**_OPTIONS)(function)
 
 
 def allocating_stage(function: F) -> F:
     """A `stage` that may create arrays for its own use."""
-    return cast(F, register_jitable(**_OPTIONS | {"_nrt": True})(function))
+    return register_jitable(**_OPTIONS | {"_nrt": True})(function)
 
 
 def inline(function: F) -> F:
     """A `stage` that is always inlined."""
-    return cast(F, register_jitable(**_OPTIONS, forceinline=True)(function))
+    return register_jitable(**_OPTIONS, forceinline=True)(function)
 
 
 def _compile(function: F, options: dict[str, Any]) -> F:

@@ -4,6 +4,7 @@ The compiler's own vectoriser is off, because its guards outweigh loops as short
 loops that matter use these instead. The Python bodies say what the compiled forms do.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from iddp_gym.common.types import Array
+
+_lowers: Callable[..., Callable[[Any], Any]] = lower_builtin
 
 
 def zero_lanes(width: int) -> Array:
@@ -35,7 +38,7 @@ def add_scaled_lanes(total: Array, lanes: Array, factor: float) -> Array:
 class _Lanes(types.Type):
     def __init__(self, width: int) -> None:
         self.width = width
-        super().__init__(f"Lanes({width})")
+        super().__init__(f"Lanes({width})")  # type: ignore[no-untyped-call]
 
 
 @register_model(_Lanes)
@@ -77,23 +80,23 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(first, arguments[0].type.as_pointer())
 
 
-@lower_builtin(zero_lanes, types.IntegerLiteral)
+@_lowers(zero_lanes, types.IntegerLiteral)
 def _lower_zero(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return ir.Constant(context.get_value_type(signature.return_type), None)
 
 
-@lower_builtin(load_lanes, _Lanes, types.Array, types.Integer, types.Integer)
+@_lowers(load_lanes, _Lanes, types.Array, types.Integer, types.Integer)
 def _lower_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.load(_pointer(context, builder, signature, arguments), align=8)
 
 
-@lower_builtin(store_lanes, _Lanes, types.Array, types.Integer, types.Integer)
+@_lowers(store_lanes, _Lanes, types.Array, types.Integer, types.Integer)
 def _lower_store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     builder.store(arguments[0], _pointer(context, builder, signature, arguments), align=8)
     return context.get_dummy_value()
 
 
-@lower_builtin(add_scaled_lanes, _Lanes, _Lanes, types.Float)
+@_lowers(add_scaled_lanes, _Lanes, _Lanes, types.Float)
 def _lower_add_scaled(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     total, lanes, factor = arguments
     factors = ir.Constant(total.type, None)

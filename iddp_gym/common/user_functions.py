@@ -36,6 +36,7 @@ class UserFunction:
     ) -> None:
         if not callable(function):
             raise ValueError(f"{name} must be a function, got {function!r}")
+        self.call: Callable[..., Array]
         self._recipe = name, function, arguments, parts
         try:
             inner = (
@@ -63,14 +64,16 @@ class UserFunction:
     def over_rows(self, size: int, a: Array, b: Array, c: Array) -> Array:
         """The results, of `size` numbers each, for each row of the arguments."""
         out = np.empty((len(a), size))
-        loop = typed_kernel(_map_rows, FUNCTION, *[MATRIX] * 4) if self.compiled else _map_rows
+        loop: Callable[..., None] = (
+            typed_kernel(_map_rows, FUNCTION, *[MATRIX] * 4) if self.compiled else _map_rows
+        )
         loop(self.call, *(np.array(rows, order="C") for rows in (a, b, c)), out)
         return out
 
 
 @functools.cache
 def typed_kernel(function: Callable[..., Any], *signature: Any) -> Callable[..., Any]:
-    """A kernel of one signature, which takes compiled functions as pointers and so can be cached."""
+    """A kernel of one signature. It takes compiled functions as pointers, so it can be cached."""
     dispatcher: Any = allocating_kernel(function)
     dispatcher.compile(signature)
     dispatcher.disable_compile()

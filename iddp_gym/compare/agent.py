@@ -12,7 +12,7 @@ from iddp_gym.common.storage import Format, PathLike
 from iddp_gym.common.types import Array
 
 _FORMAT = Format("agent", version=1)
-_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0.0)}
+_ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0.0)}
 
 
 @dataclass

@@ -7,7 +7,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from gymnasium.envs.registration import EnvSpec
 
@@ -157,9 +157,9 @@ def _user_policy(
     found = members[checks.choice(f"callable of '{module}'", attribute, public)]
     if inspect.isclass(found) or inspect.isfunction(found):
         if list(inspect.signature(found).parameters)[:1] == ["env"]:
-            found = found(make(spec, **keywords))
+            found = cast(Any, found)(make(spec, **keywords))
         elif inspect.isclass(found):
-            found = found()
+            found = cast(Any, found)()
     return as_policy(found)
 
 

@@ -83,9 +83,8 @@ def render_page(
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style></head>\n<body>'
-        + "\n".join(parts)
-        + "</body></html>\n"
+        f'<link rel="icon" href="data:,"><title>{title}</title>'
+        f"<style>{_STYLE}</style></head>\n<body>" + "\n".join(parts) + "</body></html>\n"
     )
 
 
@@ -98,7 +97,8 @@ def _table(table: Table) -> str:
 
 
 def _image(content: bytes, kind: str, description: str) -> str:
-    return f'<p><img alt="{escape(description)}" src="data:image/{kind};base64,{base64.b64encode(content).decode()}"></p>'
+    source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+    return f'<p><img alt="{escape(description)}" src="{source}"></p>'
 
 
 def _side_by_side(model: mujoco.MjModel, films: dict[str, Result], dt: float) -> bytes:

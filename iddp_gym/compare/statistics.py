@@ -46,7 +46,7 @@ def rate(successes: Array) -> Estimate:
 
 
 def _bootstrap(statistic: Callable[..., Array], *tables: Array) -> Estimate:
-    """Percentile intervals, resampling the episodes and, for each table apart, the training seeds."""
+    """Percentile intervals. The tables share resampled episodes, but not training seeds."""
     rng, episodes = np.random.default_rng(0), tables[0].shape[1]
     batch = max(1, min(_RESAMPLES, 2_000_000 // max(table.size for table in tables)))
     draws = []

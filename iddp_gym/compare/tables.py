@@ -44,7 +44,8 @@ def notes(comparison: Comparison) -> list[str]:
         if failed := [row for row in comparison.rows if row["policy"] == label and row["error"]]:
             first = f"seed {failed[0]['seed']}, {failed[0]['error']}"
             lines.append(
-                f"{label} failed in {len(failed)} episodes, which went on with zero actions. The first: {first}"
+                f"{label} failed in {len(failed)} episodes, which went on with zero actions. "
+                f"The first: {first}"
             )
     return lines
 

@@ -12,6 +12,7 @@ from iddp_gym.common.types import Array, Indices
 from iddp_gym.costs.norms import SmoothAbs, add_costs, add_derivatives, add_diagonal_derivatives
 from iddp_gym.dynamics.differences import SECOND_STEP, differentiate_rows
 from iddp_gym.dynamics.interface import Dynamics
+from iddp_gym.dynamics.state_space import StateSpace
 
 
 class Samples(NamedTuple):
@@ -37,6 +38,9 @@ class Term(ABC):
     linear = True  # whether the Jacobian is piecewise constant
     size: int
     columns: Indices
+    _space: StateSpace
+    _weights: Array
+    _width: float
 
     def __init__(self, weights: Any, norm: SmoothAbs | None, name: str | None) -> None:
         if norm is not None and not isinstance(norm, SmoothAbs):
@@ -53,7 +57,7 @@ class Term(ABC):
     def bind(self, dynamics: Dynamics) -> Self:
         """A copy that is checked against a system."""
         bound = copy.copy(self)
-        bound._space, bound._nu = dynamics.space, dynamics.nu
+        bound._space = dynamics.space
         bound._attach(dynamics)
         bound._weights = bound._table("weights", self.weights, bound.size)
         bound._width = 0.0 if self.norm is None else float(self.norm.width)

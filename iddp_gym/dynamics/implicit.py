@@ -132,7 +132,7 @@ class ImplicitDynamics(Dynamics):
                 slopes[:, :, i] = (ahead - behind) / (2.0 * change[:, i, None])
         else:
             slopes = self._jacobians.over_rows(nx * nz, after, before, controls).reshape(-1, nx, nz)
-        return -np.linalg.solve(slopes[:, :, :nx], slopes[:, :, nx:])
+        return np.asarray(-np.linalg.solve(slopes[:, :, :nx], slopes[:, :, nx:]), np.float64)
 
     def _step_rows(self, states: Array, controls: Array) -> Array:
         unlimited = object.__new__(type(self))

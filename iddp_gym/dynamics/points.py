@@ -35,9 +35,9 @@ class PointSum:
     def _locate(self, states: Array, derivatives: int) -> tuple[Array, Array]:
         links, moves, nv = self._tree.links.astype(LINK), self._tree.moves, len(self._tree.dofs)
         positions, jacobians = np.empty((len(states), 3)), np.zeros((derivatives, 3, nv))
-        scratch = np.zeros(len(links), LINK_STATE), np.zeros(nv, DOF_STATE)
+        link_states, dofs = np.zeros(len(links), LINK_STATE), np.zeros(nv, DOF_STATE)
         points = self._carriers, np.ascontiguousarray(self._points), self._shares
-        _sum_points(links, moves, *scratch, *points, states, positions, jacobians)
+        _sum_points(links, moves, link_states, dofs, *points, states, positions, jacobians)
         return positions, jacobians
 
 

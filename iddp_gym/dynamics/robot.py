@@ -137,7 +137,7 @@ class RobotDynamics(Dynamics):
         return data.gradient.copy(), self.split_forces(forces)
 
     def linearize_inverse(self, states: Any, accelerations: Any) -> Array:
-        """For each row, the Jacobian of `inverse`'s force in (q, v, acceleration): (rows, nv, 3 nv)."""
+        """The Jacobian of `inverse`'s force in (q, v, acceleration), as (rows, nv, 3 nv)."""
         x = checks.array("states", states, (None, self.nx))
         a = checks.array("accelerations", accelerations, (len(x), self.nv))
         for state in x if len(self.space.quaternions) else ():
@@ -169,7 +169,8 @@ class RobotDynamics(Dynamics):
         self, rollouts: Rollouts, feedback: Feedback = OPEN_LOOP, applied: Array | None = None
     ) -> None:
         force = np.empty((len(rollouts.states), 0)) if applied is None else applied
-        trajectories.simulate(self._arrays, *self._scratch(), feedback, force, *rollouts)
+        data, work = self._scratch()
+        trajectories.simulate(self._arrays, data, work, feedback, force, *rollouts)
 
     def differentiate(
         self,

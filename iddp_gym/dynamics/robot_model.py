@@ -60,7 +60,7 @@ class RobotModel:
 
 
 def _within_one_robot(mj: mujoco.MjModel, pair: Pair) -> bool:
-    """A robot that is bolted down has its base in the world, so there only planes are not its own."""
+    """A bolted-down robot has its base in the world, where only planes are not its own."""
     roots = mj.body_rootid[mj.geom_bodyid[[pair.first, pair.second]]]
     bolted = roots.min() == 0 and FREE_JOINT not in mj.jnt_type[mj.jnt_bodyid == roots.max()]
     return bool(mj.geom_type[pair.first] != PLANE and (roots[0] == roots[1] or bolted))

@@ -24,7 +24,7 @@ class Episodes:
         self._pushes = np.zeros((count, task.steps + 1, dynamics.nv))
         self._rollouts, self._all = dynamics.allocate(count, 1), np.arange(count)
 
-    def spaces(self) -> tuple[spaces.Box, spaces.Box]:
+    def spaces(self) -> tuple[Any, Any]:
         """Those of one episode's observations and actions."""
         shape = np.shape(self.task.observe(self.task.draw_start(np.random.default_rng(0))))
         lower, upper = self.task.dynamics.control_range

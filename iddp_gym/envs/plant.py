@@ -45,6 +45,7 @@ def disturb(
 def _push(task: Task, plant: RobotDynamics | MujocoDynamics, force: Any) -> Push:
     if isinstance(task.disturbance, Push):
         return dataclasses.replace(task.disturbance, force=force)
-    if int(plant.mujoco.jnt_type[0]) not in (SLIDE_JOINT, FREE_JOINT):
+    mj: Any = plant.mujoco
+    if int(mj.jnt_type[0]) not in (SLIDE_JOINT, FREE_JOINT):
         raise ValueError(f"push={force!r} needs a base that can slide, and this robot's is fixed")
-    return Push(name_of(plant.mujoco, "joint", 0), force)
+    return Push(name_of(mj, "joint", 0), force)

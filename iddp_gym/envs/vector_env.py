@@ -74,7 +74,8 @@ class TaskVectorEnv(gym.vector.VectorEnv[Array, Array, Any]):
         )
         state = self._episodes.requested_state(options)
         seeds: Any = [None] * self.num_envs if seed is None else seed
-        seeds = range(seeds, seeds + self.num_envs) if np.isscalar(seeds) else seeds
+        if isinstance(seed, int | np.integer):
+            seeds = range(seed, seed + self.num_envs)
         if len(seeds) != self.num_envs:
             raise ValueError(f"seed must be one number or {self.num_envs} of them, got {seed!r}")
         for index in np.flatnonzero(chosen):
@@ -114,7 +115,7 @@ class TaskVectorEnv(gym.vector.VectorEnv[Array, Array, Any]):
     def render(self) -> tuple[Any, ...] | None:
         if self._display is None:
             return None
-        return tuple(map(self._display.show, self._episodes.states, self._episodes.clocks))
+        return tuple(map(self._display.show, self.states, self._episodes.clocks.tolist()))
 
     def _restart(self, chosen: Mask, state: Array | None = None) -> None:
         for index in np.flatnonzero(chosen):

@@ -43,12 +43,14 @@ def _balance(seed: int, steps: int) -> Result:
 
 
 def report(results: list[Result]) -> Report:
+    settling = np.median([_settling(run["after"]) for run in results])
+    rise = np.median([np.divide(run["before"], run["after"]) for run in results])
     row = {
         "runs": len(results),
         "never fell": sum(not run["fell"] for run in results),
         "ends standing still": sum(run["standing"] for run in results),
-        "median replans to settle": f"{np.median([_settling(run['after']) for run in results]):.0f}",
-        "median cost before / after": f"{np.median([np.divide(run['before'], run['after']) for run in results]):.2f}",
+        "median replans to settle": f"{settling:.0f}",
+        "median cost before / after": f"{rise:.2f}",
     }
     shown = results[:3]
     with panels(1, len(shown), (9.5, 3.2), sharey=True) as (figure, axes):

@@ -14,7 +14,11 @@ FORMULATIONS = {
     "(ii)": ("forward_euler", "inverse"),
     "(iii)": ("backward_euler", "inverse"),
 }
-_LINES = {"(i)": {"linewidth": 4, "alpha": 0.3}, "(ii)": {}, "(iii)": {"linestyle": "--"}}
+_LINES: dict[str, Result] = {
+    "(i)": {"linewidth": 4, "alpha": 0.3},
+    "(ii)": {},
+    "(iii)": {"linestyle": "--"},
+}
 
 
 def jobs(quick: bool) -> list[Job]:

@@ -55,8 +55,8 @@ def report(results: list[Result]) -> Report:
             "variant": name,
             "ends standing": f"{sum(run['standing'] for run in runs)} of {len(runs)}",
             "median cost": f"{np.median([run['cost'] for run in runs]):.4g}",
-            "median peak torque (N m)": f"{np.median([np.abs(run['torques']).max() for run in runs]):.0f}",
-            "median RMS torque rate (N m/s)": f"{np.median([_torque_rate(run) for run in runs]):.0f}",
+            "median peak torque (N m)": f"{np.median(list(map(_peak_torque, runs))):.0f}",
+            "median torque rate (N m/s)": f"{np.median(list(map(_torque_rate, runs))):.0f}",
         }
         for name, runs in groups.items()
     ]
@@ -74,5 +74,10 @@ def report(results: list[Result]) -> Report:
     return rows, {"": encode(figure)} | pictures
 
 
+def _peak_torque(run: Result) -> float:
+    return float(np.abs(run["torques"]).max())
+
+
 def _torque_rate(run: Result) -> float:
+    """Its root mean square."""
     return float(np.sqrt(np.mean(np.diff(run["torques"], axis=0) ** 2)) / run["dt"])

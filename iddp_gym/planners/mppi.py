@@ -17,8 +17,8 @@ from iddp_gym.planners.task_policy import TaskPolicy
 from iddp_gym.tasks.task import Task
 
 _KNOTS = 8
-# Each sample draws its spread from this range, so that one setting both explores and refines.
-_SPREADS = (0.01, 1.0)
+# Each sample draws its spread between this and 1, so that one setting explores and refines.
+_LEAST_SPREAD = 0.01
 
 
 @dataclass
@@ -73,7 +73,7 @@ class MPPIPolicy(TaskPolicy[Episode]):
         return memory.last_action.copy()
 
     def _replan(self, x: Array, memory: Episode) -> None:
-        spreads = np.exp(memory.rng.uniform(*np.log(_SPREADS), (self.samples, 1, 1)))
+        spreads = _LEAST_SPREAD ** memory.rng.random((self.samples, 1, 1))
         spreads[0] = 0.0
         noise = spreads * memory.rng.normal(size=(self.samples, _KNOTS, self.model.nu))
         batch = self.model.allocate(self.samples, self.settings.horizon, forces=False)

@@ -103,9 +103,9 @@ class IDDPPolicy(TaskPolicy[Episode]):
             best, record = self._replanner.replan(start, memory.candidate, memory.rng)
             self.stats.add(record)
             memory.candidate, memory.planned_at, predicted = best, memory.clock, x
-            memory.law = best and Feedback(
-                best.trajectory.states, best.trajectory.controls, best.gains
-            )
+            memory.law = None
+            if best is not None:
+                memory.law = Feedback(best.trajectory.states, best.trajectory.controls, best.gains)
 
         action = np.zeros(self.model.nu)
         if memory.law is not None and predicted is not None:

@@ -19,7 +19,7 @@ from iddp_gym.planners.settings import PlannerSettings
 from iddp_gym.planners.solver.descent import Candidate, Descent, Status
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, roll_out
 
-# Rivals take turns in these: the pieces that they are first planned in, and the size of their noise.
+# Rivals take turns in these: how many pieces they are first planned in, and how bold they are.
 _PIECES = (3, 2)
 _NOISE_FACTORS = (1.0, 1.0 / 3.0, 2.0)
 
@@ -50,7 +50,7 @@ class Replanner:
     def replan(
         self, start: Start, old: Candidate | None, rng: np.random.Generator
     ) -> tuple[Candidate | None, Replan]:
-        """The best plan from `start`, `replan_every` steps after `old`'s; None if none is feasible."""
+        """The best plan from `start`, `replan_every` steps after `old`'s, if any is feasible."""
         began, s = time.perf_counter(), self._settings
         deadline = began + (s.deadline or math.inf)
         iterations, rivals = s.iterations, s.rivals

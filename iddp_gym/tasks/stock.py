@@ -25,112 +25,95 @@ from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.tasks.task import Task
 
 Declaration = tuple[Cost, dict[str, Any]]
-K: dict = {}
+_PLANAR_TRUNK = ["rootz", "rooty"]
+_ANY = np.inf
 
 
-def k(name, default):
-    return K.get(name, default)
+def _running(effort: float, *groups: tuple[float, list[Term]]) -> Cost:
+    """Each group of terms is charged all along, and at the end times its factor."""
+    final = [term.scaled(factor) for factor, terms in groups for term in terms]
+    return Cost([*(term for _, terms in groups for term in terms), Control(effort)], final)
 
 
-def _with_final(terms: list[Term], effort: float, final: float) -> Cost:
-    return Cost([*terms, Control(effort)], [term.scaled(final) for term in terms])
+def _hopper(model: RobotModel) -> Declaration:
+    speed = JointSpeeds("rootx", 2.6, norm=SmoothAbs(1.0))
+    posture = [
+        Bounds(JointPositions(_PLANAR_TRUNK), (1.0, -0.1), (_ANY, 0.08), (100.0, 500.0)),
+        JointPositions(model.joint_names[2:], weights=0.3),
+        # An upright shin keeps the foot under the body; otherwise it dives after the speed.
+        BodyAxis("leg", weights=3.0),
+        JointSpeeds(model.joint_names[2:], weights=0.002),
+    ]
+    preset = {"stride": 2, "substeps": 2, "horizon": 50, "replan_every": 2, "softening": 1.0}
+    return _running(0.05, (2, [speed]), (10, posture)), preset
 
 
-def _loco(speed, stay, rates):
-    return Cost(
-        [speed, *stay, *rates, Control(k("wu", 0.1))],
-        [
-            speed.scaled(k("fv", 3)),
-            *(t.scaled(k("f", 10)) for t in stay),
-            *(t.scaled(k("fr", 10)) for t in rates),
-        ],
-    )
-
-
-def _planar(model, z, p, bodies=()):
+def _walker(model: RobotModel) -> Declaration:
     legs = model.joint_names[3:]
-    return _loco(
-        JointSpeeds("rootx", k("v", 4.0), 1.0, norm=SmoothAbs(k("w", 1.0))),
-        [
-            Bounds(JointPositions(["rootz", "rooty"]), (z, -p), (np.inf, p), k("wb", 200.0)),
-            JointPositions(
-                ["rootz", "rooty"],
-                (z + k("dz", 0.15), k("lean", 0.0) - k("back", 0.0)),
-                (k("wz", 10.0), k("wp", 3.0)),
-            ),
-            JointPositions(legs, k("q0", 0.0), k("wq", 0.3)),
-        ],
-        [
-            JointSpeeds(legs, 0.0, k("wv", 0.002)),
-            JointSpeeds(["rootz", "rooty"], 0.0, k("wr", 0.03)),
-        ],
-    )
+    speed = JointSpeeds("rootx", 4.2, norm=SmoothAbs(1.0))
+    posture = [
+        Bounds(JointPositions(_PLANAR_TRUNK), (1.05, -0.5), (_ANY, 0.5), 200.0),
+        JointPositions(_PLANAR_TRUNK, (1.2, -0.1), (10.0, 3.0)),
+        JointPositions(legs, weights=0.3),
+        *(BodyAxis(shin, weights=3.0) for shin in ("leg", "leg_left")),
+        JointSpeeds([*_PLANAR_TRUNK, *legs], weights=[0.025] * 2 + [0.002] * 6),
+    ]
+    preset = {"stride": 2, "substeps": 2, "horizon": 40, "replan_every": 2, "softening": 2.0}
+    return _running(0.2, (2, [speed]), (10, posture)), preset
 
 
-def _hopper(model):
-    return _planar(model, 0.95, 0.1), {"horizon": 50, "stride": 2, "substeps": 2, "replan_every": 2}
+def _half_cheetah(model: RobotModel) -> Declaration:
+    legs = model.joint_names[3:]
+    motion: list[Term] = [
+        JointSpeeds("rootx", 23.0, norm=SmoothAbs(2.0)),
+        JointSpeeds([*_PLANAR_TRUNK, *legs], weights=[0.009] * 2 + [0.0002] * 6),
+    ]
+    posture = [
+        Bounds(JointPositions(_PLANAR_TRUNK), (-0.2, -0.5), (_ANY, 0.5), 5.0),
+        JointPositions([*_PLANAR_TRUNK, *legs], weights=[2.0, 0.5] + [0.01] * 6),
+    ]
+    preset = {"horizon": 12, "iterations": 6, "rivals": 3, "rival_noise": 0.8, "rival_hold": 4}
+    return _running(0.033, (1, motion), (2, posture)), preset | {"softening": 1.5}
 
 
-def _walker(model):
-    return _planar(model, 1.05, 0.5, ["leg", "leg_left"] if k("wa", 0) else []), {
-        "horizon": 40,
-        "stride": 2,
-        "substeps": 2,
-        "replan_every": 2,
-    }
-
-
-def _half_cheetah(model):
-    return _planar(model, -0.2, 0.5), {"horizon": 12, "replan_every": 1}
-
-
-def _spatial(model, low, z, high, bodies=()):
-    legs = model.joint_names[1:]
-    return _loco(
-        JointSpeeds(
-            "root",
-            (k("v", 4.0), 0, 0, 0, 0, 0),
-            (1.0, k("wy", 0.1), 0, 0, 0, 0),
-            norm=SmoothAbs(k("w", 1.0)),
-        ),
-        [
-            Bounds(
-                JointPositions("root"),
-                (-np.inf, -np.inf, low),
-                (np.inf, np.inf, high),
-                k("wb", 200.0),
-            ),
-            JointPositions("root", (0, 0, z), (0, 0, k("wz", 10.0))),
-            BodyAxis("torso", weights=k("wp", 3.0)),
-            JointPositions(legs, 0.0, k("wq", 0.3)),
-        ],
-        [
-            JointSpeeds(legs, 0.0, k("wv", 0.002)),
-            JointSpeeds("root", 0.0, k("wr", 0.03) * np.array([0, 0, 1, 1, 1, 1])),
-        ],
-    )
-
-
-def _ant(model):
-    return _spatial(model, 0.4, 0.55, 0.75), {"horizon": 10, "replan_every": 1}
-
-
-def _humanoid(model):
-    return _spatial(model, 1.15, 1.3, 1.6), {
-        "horizon": 20,
-        "stride": 2,
+def _ant(model: RobotModel) -> Declaration:
+    speed = JointSpeeds("root", (11.0, 0, 0, 0, 0, 0), (1.0, 0, 0, 0, 0, 0), norm=SmoothAbs(1.0))
+    calm = JointSpeeds("root", weights=(0, 0, 0.015, 0.015, 0.015, 0.015))
+    posture = [
+        Bounds(JointPositions("root"), (-_ANY, -_ANY, 0.4), (_ANY, _ANY, 0.75), 160.0),
+        JointPositions("root", 0.55, (0, 0, 1.0)),
+        BodyAxis("torso"),
+    ]
+    preset = {"horizon": 10, "iterations": 6, "rivals": 3, "rival_noise": 0.4, "rival_hold": 2}
+    return _running(0.4, (2, [speed]), (1, [calm]), (6, posture)), preset | {
         "substeps": 3,
-        "replan_every": 1,
+        "softening": 1.0,
     }
+
+
+def _humanoid(model: RobotModel) -> Declaration:
+    limbs = model.joint_names[1:]
+    speed = JointSpeeds("root", (2.4, 0, 0, 0, 0, 0), (1.0, 0.3, 0, 0, 0, 0), norm=SmoothAbs(1.0))
+    calm = JointSpeeds(["root", *limbs], weights=[0, 0] + [0.015] * 4 + [0.0013] * len(limbs))
+    posture = [
+        Bounds(JointPositions("root"), (-_ANY, -_ANY, 1.15), (_ANY, _ANY, 1.6), 200.0),
+        JointPositions(
+            ["root", *limbs], [0, 0, 1.3] + [0] * len(limbs), [0, 0, 30.0] + [0.08] * len(limbs)
+        ),
+        BodyAxis("torso", weights=2.2),
+        *(BodyAxis(shin, weights=0.5) for shin in ("left_shin", "right_shin")),
+    ]
+    preset = {"stride": 2, "substeps": 3, "horizon": 24, "iterations": 4, "R": 0.14}
+    return _running(0.6, (1, [speed]), (5, [calm]), (7, posture)), preset
 
 
 def _inverted_double_pendulum(model: RobotModel) -> Declaration:
     terms = [
         SitePosition("tip", (0.0, 0.0, 1.2), (0.1, 0.0, 1.0)),
         JointPositions(model.joint_names[1:]),
-        JointSpeeds(model.joint_names, 0.0, 0.01),
+        JointSpeeds(model.joint_names, weights=0.01),
     ]
-    return _with_final(terms, 0.1, 10), {"horizon": 15, "replan_every": 2, "integrator": "rk4"}
+    return _running(0.1, (10, terms)), {"horizon": 15, "replan_every": 2, "integrator": "rk4"}
 
 
 STOCK_ROBOTS: dict[str, Callable[[RobotModel], Declaration]] = {
@@ -143,6 +126,7 @@ STOCK_ROBOTS: dict[str, Callable[[RobotModel], Declaration]] = {
 }
 _SHARED = {
     "integrator": "mujoco_euler",
+    "replan_every": 1,
     "iterations": 5,
     "first_iterations": 30,
     "rivals": 0,
@@ -155,7 +139,7 @@ def is_stock(env: Any) -> bool:
 
 
 def stock_task(env: Any) -> Task:
-    """The task that a planner solves in place of this environment, on the environment's own model."""
+    """The task that a planner solves in place of this environment, on its own model."""
     if not is_stock(env):
         raise ValueError(
             f"there is no cost for {env}. A planner needs an iddp-gym environment or one of "

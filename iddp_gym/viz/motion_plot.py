@@ -25,7 +25,7 @@ def plot_motion(
     costs: dict[str, Array],
 ) -> Figure:
     """`forces` holds each constraint's size over time, and `costs` curves over `cost_axis`."""
-    times = dt * np.arange(len(states))
+    times = dt * np.arange(len(states), dtype=np.float64)
     nq = model.nq if model else states.shape[1]
     with panels(5, 1, (9.0, 11.0)) as (figure, axes):
         figure.suptitle(literal(title))
@@ -51,7 +51,7 @@ def _names(model: mujoco.MjModel | None, address: str, count: int) -> list[str]:
     if model is None:
         return [f"x[{i}]" for i in range(count)]
     starts = [*getattr(model, f"jnt_{address}"), count]
-    names = []
+    names: list[str] = []
     for joint in range(model.njnt):
         name, size = model.joint(joint).name or f"joint {joint}", starts[joint + 1] - starts[joint]
         names += [name] if size == 1 else [f"{name}[{i}]" for i in range(size)]

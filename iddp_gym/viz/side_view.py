@@ -44,10 +44,12 @@ class SideView:
             self._focus[1] = max(floor + 0.4 * self._span, self._focus[1] - 0.3 * self._span)
         image = Image.new("RGB", tuple(self._size.tolist()), _SKY)
         pen = ImageDraw.Draw(image)
-        for plane in self._planes:
+        for plane in self._planes.tolist():
             self._draw_plane(pen, plane)
         # Far to near; rounding keeps the limbs of a planar robot in the model's order.
-        for geom in sorted(self._solids, key=lambda g: -round(scene.data.geom_xpos[g, 1], 6)):
+        for geom in sorted(
+            self._solids.tolist(), key=lambda g: -round(scene.data.geom_xpos[g, 1], 6)
+        ):
             self._draw_solid(pen, geom)
         for joint in np.flatnonzero(scene.model.jnt_type == int(mujoco.mjtJoint.mjJNT_HINGE)):
             dot = scene.data.xanchor[joint, [0, 2]] + 0.007 * self._span * _CIRCLE

@@ -16,7 +16,7 @@ _FRAME_SECONDS = 1.0 / 60.0
 class Window:
     def __init__(self, model: mujoco.MjModel) -> None:
         with warnings.catch_warnings(action="ignore"):
-            self._window = glfw.init() and glfw.create_window(960, 720, "iddp-gym", None, None)
+            self._window: Any = glfw.init() and glfw.create_window(960, 720, "iddp-gym", None, None)
         if not self._window:
             raise OSError(
                 'render_mode="human" needs a display with OpenGL; "rgb_array" needs neither'

@@ -15,9 +15,11 @@ URDF = """<?xml version="1.0"?>
 <robot name="arm">
   <link name="base">{part}</link><link name="forearm">{part}</link>
   <joint name="elbow" type="revolute"><parent link="base"/><child link="forearm"/>
-    <origin xyz="0.3 0 0"/><axis xyz="0 1 0"/><limit lower="-1" upper="1" effort="12" velocity="5"/></joint>
+    <origin xyz="0.3 0 0"/><axis xyz="0 1 0"/>
+    <limit lower="-1" upper="1" effort="12" velocity="5"/></joint>
 </robot>""".format(
-    part="""<inertial><mass value="1"/><inertia ixx="0.01" iyy="0.01" izz="0.01" ixy="0" ixz="0" iyz="0"/></inertial>
+    part="""<inertial><mass value="1"/>
+    <inertia ixx="0.01" iyy="0.01" izz="0.01" ixy="0" ixz="0" iyz="0"/></inertial>
     <visual><geometry><mesh filename="package://arm/absent.dae"/></geometry></visual>
     <collision><geometry><box size="0.2 0.1 0.1"/></geometry></collision>"""
 )
@@ -96,7 +98,8 @@ def test_keyframes_display_meshes_and_slack_tendons():
         ),
         (
             "</mujoco>",
-            '<tendon><fixed name="t" stiffness="1"><joint joint="hip" coef="1"/></fixed></tendon></mujoco>',
+            '<tendon><fixed name="t" stiffness="1"><joint joint="hip" coef="1"/></fixed>'
+            "</tendon></mujoco>",
             "tendon 't'",
         ),
         (

@@ -8,12 +8,16 @@ import iddp_gym as ig
 
 BEYOND_THE_ENGINE = """
 <mujoco><option timestep="0.01"/><worldbody>
-  <body><joint name="a" axis="0 1 0" damping="0.1"/><geom type="capsule" fromto="0 0 0 0 0 -0.3" size="0.02"/>
-    <body pos="0 0 -0.3"><joint name="b" axis="0 1 0"/><geom type="capsule" fromto="0 0 0 0 0 -0.3" size="0.02"/></body>
+  <body><joint name="a" axis="0 1 0" damping="0.1"/>
+      <geom type="capsule" fromto="0 0 0 0 0 -0.3" size="0.02"/>
+    <body pos="0 0 -0.3"><joint name="b" axis="0 1 0"/>
+      <geom type="capsule" fromto="0 0 0 0 0 -0.3" size="0.02"/></body>
   </body></worldbody>
-  <tendon><fixed name="cable"><joint joint="a" coef="1"/><joint joint="b" coef="0.5"/></fixed></tendon>
+  <tendon><fixed name="cable"><joint joint="a" coef="1"/>
+    <joint joint="b" coef="0.5"/></fixed></tendon>
   <equality><joint name="gear" joint1="a" joint2="b"/></equality>
-  <actuator><general tendon="cable" gear="5" dyntype="filter" dynprm="0.03" ctrlrange="-1 1"/></actuator>
+  <actuator>
+    <general tendon="cable" gear="5" dyntype="filter" dynprm="0.03" ctrlrange="-1 1"/></actuator>
 </mujoco>"""
 
 

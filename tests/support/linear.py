@@ -7,8 +7,10 @@ import iddp_gym as ig
 # Two masses on springs; under semi-implicit Euler the step is exactly linear.
 SPRINGS = """
 <mujoco><option timestep="0.05" gravity="0 0 0"/><worldbody>
-  <body><joint name="a" type="slide" axis="1 0 0" stiffness="3" damping="0.2"/><geom size="0.1" mass="1" contype="0" conaffinity="0"/>
-    <body><joint name="b" type="slide" axis="1 0 0" stiffness="5"/><geom size="0.1" mass="2" contype="0" conaffinity="0"/></body>
+  <body><joint name="a" type="slide" axis="1 0 0" stiffness="3" damping="0.2"/>
+      <geom size="0.1" mass="1" contype="0" conaffinity="0"/>
+    <body><joint name="b" type="slide" axis="1 0 0" stiffness="5"/>
+      <geom size="0.1" mass="2" contype="0" conaffinity="0"/></body>
   </body></worldbody>
   <actuator><motor joint="a" {limits}/><motor joint="b" gear="2" {limits}/></actuator></mujoco>"""
 Q, R, FINAL = np.array([1.0, 2.0, 0.1, 0.3]), np.array([0.1, 0.05]), np.array([30.0, 20, 5, 5])

@@ -10,7 +10,8 @@ PENDULUM = (ASSETS / "double_pendulum.xml").read_text()
 BALL = """
 <mujoco><worldbody>
   <geom name="floor" type="plane" size="1 1 1" friction="0.7"/>
-  <body name="ball"><freejoint name="root"/><geom name="ball" size="0.1" mass="2" friction="0.7"/></body>
+  <body name="ball"><freejoint name="root"/>
+    <geom name="ball" size="0.1" mass="2" friction="0.7"/></body>
 </worldbody></mujoco>"""
 
 

@@ -1,4 +1,4 @@
-"""Loads a user's Stable-Baselines3 files. They are pickles: the caller must have been told to trust them."""
+"""Loads a user's Stable-Baselines3 files. They are pickles, so only on the user's word."""
 
 import io
 import pickle

@@ -19,7 +19,6 @@ class Settings:
     width: int  # of both hidden layers
     batch_size: int
     other_starts: float = 0.0  # the share of training episodes that start from `leg_start`
-    planner_starts: float = 0.0  # the share that start from a state that the planner passed through
     episode_steps: int | None = None  # cuts training episodes short
     log_cost: float = 0.0  # above 0, a step's cost c counts in training as log(1 + c / log_cost)
     rollout_steps: int = 32  # PPO
@@ -41,11 +40,13 @@ _TUNED: dict[str, dict[str, dict[str, Any]]] = {
         "sac": {"steps": 1_600_000, "hold": 4, "gamma": 0.98, "log_cost": 1.0, "entropy": 1.0},
     },
     "iddp_gym/LegStandUp-v0": {
-        "ppo": _STAND_UP | {"steps": 8_000_000, "hold": 4, "gamma": 0.98, "log_std": -1.5, "entropy": 0.003},
+        "ppo": _STAND_UP
+        | {"steps": 8_000_000, "hold": 4, "gamma": 0.98, "log_std": -1.5, "entropy": 0.003},
         "sac": _STAND_UP | _LEG_SAC | {"steps": 2_400_000},
     },
     "iddp_gym/LegBalance-v0": {
-        "ppo": _BALANCE | {"hold": 4, "gamma": 0.985, "learning_rate": 6e-4, "steps": 12_000_000, "log_std": -2.0},
+        "ppo": _BALANCE
+        | {"hold": 4, "gamma": 0.985, "learning_rate": 6e-4, "steps": 12_000_000, "log_std": -2.0},
         "sac": _BALANCE | _LEG_SAC | {"steps": 4_000_000, "log_cost": 0.3},
     },
 }
@@ -58,11 +59,11 @@ def settings_for(env_id: str, algo: str, **overrides: Any) -> Settings:
     settings = dataclasses.replace(base, **_TUNED.get(env_id, {}).get(algo, {}) | overrides)
     for name in ("steps", "envs", "hold", "width", "batch_size", "rollout_steps", "epochs"):
         checks.count(name, getattr(settings, name))
-    for name in ("gamma", "other_starts", "planner_starts"):
+    for name in ("gamma", "other_starts"):
         if checks.nonnegative(name, getattr(settings, name)) > 1.0:
             raise ValueError(f"{name} must be at most 1, got {getattr(settings, name)}")
     checks.positive("learning_rate", settings.learning_rate)
-    checks.nonnegative("entropy", settings.entropy)
+    checks.array("entropy", settings.entropy, ())
     checks.nonnegative("log_cost", settings.log_cost)
     checks.array("log_std", settings.log_std, ())
     return settings

@@ -1,41 +1,14 @@
 """Other starts for training. An agent is still judged from the task's own."""
 
-import dataclasses
-
 import numpy as np
 
 from iddp_gym.common.types import Array
-from iddp_gym.compare.episode import run_episode
-from iddp_gym.compare.rl.settings import Settings
-from iddp_gym.envs.task_env import TaskEnv
-from iddp_gym.planners.policy import IDDPPolicy
 from iddp_gym.tasks.leg import above_floor
 from iddp_gym.tasks.task import Task
 
-_PLANNER_SEEDS = range(12)
-_PLANNER_SHARE = 0.2  # of each episode, from its start
 
-
-class MixedStarts:
-    def __init__(self, task: Task, settings: Settings) -> None:
-        self._task, self._settings = task, settings
-        self._visited = _planner_states(task) if settings.planner_starts else []
-
-    def __call__(self, rng: np.random.Generator) -> Array:
-        draw = rng.random()
-        if draw < self._settings.planner_starts:
-            return self._visited[rng.integers(len(self._visited))]
-        if draw < self._settings.planner_starts + self._settings.other_starts:
-            return leg_start(rng)
-        return self._task.draw_start(rng)
-
-
-def _planner_states(task: Task) -> list[Array]:
-    env = TaskEnv(
-        dataclasses.replace(task, steps=max(1, round(_PLANNER_SHARE * task.steps)), success=None)
-    )
-    policy = IDDPPolicy(task)
-    return [x for seed in _PLANNER_SEEDS for x in run_episode(env, policy, seed).states]
+def mixed_start(task: Task, share: float, rng: np.random.Generator) -> Array:
+    return leg_start(rng) if rng.random() < share else task.draw_start(rng)
 
 
 def leg_start(rng: np.random.Generator) -> Array:

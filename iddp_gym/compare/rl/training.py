@@ -1,6 +1,7 @@
 """Trains PPO or SAC, with checkpoints, resume and a learning curve."""
 
 import dataclasses
+import functools
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -21,7 +22,7 @@ from iddp_gym.compare.agent import Agent
 from iddp_gym.compare.rl.adapter import SB3VecEnv
 from iddp_gym.compare.rl.export import export_agent
 from iddp_gym.compare.rl.settings import Settings, settings_for
-from iddp_gym.compare.rl.starts import MixedStarts
+from iddp_gym.compare.rl.starts import mixed_start
 from iddp_gym.envs.vector_env import TaskVectorEnv
 from iddp_gym.tasks.task import Task
 
@@ -69,8 +70,10 @@ def train(
 
 
 def _training_env(task: Task, settings: Settings) -> VecNormalize:
-    if settings.other_starts or settings.planner_starts:
-        task = dataclasses.replace(task, start=MixedStarts(task, settings))
+    if settings.other_starts:
+        task = dataclasses.replace(
+            task, start=functools.partial(mixed_start, task, settings.other_starts)
+        )
     native = TaskVectorEnv(task, settings.envs, max_episode_steps=settings.episode_steps)
     env = SB3VecEnv(native, settings.hold, stagger=True)
     return VecNormalize(_LogCost(env, settings) if settings.log_cost else env, gamma=settings.gamma)
@@ -127,7 +130,8 @@ def _resume(folder: Path, run: dict[str, Any], env: VecNormalize) -> Any:
     for name in now.keys() - {"steps"}:
         if before.get(name) != now[name]:
             raise ValueError(
-                f"'{folder}' holds a run with {name}={before.get(name)!r}, not {now[name]!r}; choose another folder"
+                f"'{folder}' holds a run with {name}={before.get(name)!r}, not {now[name]!r}; "
+                "choose another folder"
             )
     try:
         model: Any = (PPO if run["algo"] == "ppo" else SAC).load(checkpoint, env, device="cpu")

@@ -1,9 +1,9 @@
 """Forward-mode derivatives of the forward dynamics: the paper's formulation (i).
 
 This is a second route to what `differentiate_inverse` computes, so that their agreement is
-evidence. It solves the contact problem, pushes one tangent at a time through a = M⁻¹ (τ - H + Jᵀ f),
-and differentiates the forces in their own space. Only the derivatives of the contact geometry and
-of the joint forces are shared.
+evidence. It solves the contact problem, pushes one tangent at a time through
+a = M⁻¹ (τ - H + Jᵀ f), and differentiates the forces in their own space. Only the derivatives of
+the contact geometry and of the joint forces are shared.
 """
 
 import numpy as np

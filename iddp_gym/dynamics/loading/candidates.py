@@ -124,7 +124,7 @@ def find_joint_constraints(mj: mujoco.MjModel, tree: Tree) -> Iterator[Candidate
                 geometry = _on_joint(tree, dof, kind, side, bound)
                 yield Candidate(geometry, mj.dof_invweight0[dof], *law)
     if not disabled(mj, "CONSTRAINT", "FRICTIONLOSS"):
-        for dof in np.flatnonzero(mj.dof_frictionloss):
+        for dof in np.flatnonzero(mj.dof_frictionloss).tolist():
             geometry = _on_joint(tree, dof, DRY_FRICTION, 1.0, mj.dof_frictionloss[dof])
             law = 0.0, mj.dof_solref[dof], mj.dof_solimp[dof]
             yield Candidate(geometry, mj.dof_invweight0[dof], *law)

@@ -1,11 +1,13 @@
 """Names of a MuJoCo model's elements, for messages and look-ups."""
 
+from typing import SupportsInt
+
 import mujoco
 
 from iddp_gym.common import checks
 
 
-def name_of(mj: mujoco.MjModel, kind: str, index: int) -> str:
+def name_of(mj: mujoco.MjModel, kind: str, index: SupportsInt) -> str:
     """The element's name, or its kind and number if it has none."""
     element = getattr(mujoco.mjtObj, f"mjOBJ_{kind.upper()}")
     return mujoco.mj_id2name(mj, element, int(index)) or f"{kind} {index}"

@@ -44,7 +44,8 @@ def check_support(mj: mujoco.MjModel, pairs: list[Pair]) -> None:
 
 def _describe_geom(mj: mujoco.MjModel, geom: int) -> str:
     kind = mujoco.mjtGeom(mj.geom_type[geom]).name.removeprefix("mjGEOM_").lower()
-    return f"{kind} '{name_of(mj, 'geom', geom)}' of body '{name_of(mj, 'body', mj.geom_bodyid[geom])}'"
+    body = name_of(mj, "body", mj.geom_bodyid[geom])
+    return f"{kind} '{name_of(mj, 'geom', geom)}' of body '{body}'"
 
 
 def _unsupported_features(mj: mujoco.MjModel) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from iddp_gym.common.threads import side_by_side
-from iddp_gym.common.types import Array
+from iddp_gym.common.types import Array, Indices
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.interface import NO_HESSIANS, Dynamics
 from iddp_gym.planners.solver.box_qp import make_box_qp
@@ -112,7 +112,7 @@ class BackwardPass:
         n = wide - nu
         jacobians = np.zeros((horizon, wide, wide + nu))
         jacobians[:, :n, self._columns], jacobians[:, n:, wide:] = self._jacobians, np.eye(nu)
-        order = np.r_[:n, wide : wide + nu, n:wide]
+        order: Indices = np.r_[:n, wide : wide + nu, n:wide]
         return (
             jacobians,
             self._gradients.take(order, 1),

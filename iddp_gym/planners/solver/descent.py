@@ -27,7 +27,6 @@ _SUFFICIENT_DECREASE = 1e-4
 _CRAWL = 10  # iterations over which the cost must fall by the tolerance
 
 
-
 class Status(enum.StrEnum):
     CONVERGED = "converged: no step is expected to lower the cost by more than the tolerance"
     ITERATION_LIMIT = "stopped at the iteration limit"
