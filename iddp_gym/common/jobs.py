@@ -146,10 +146,19 @@ def _on_cluster(pending: dict[int, Any], address: str) -> Finished:
     except (OSError, ValueError) as error:
         raise ConnectionError(f"no Dask scheduler answers at '{address}': {error}") from None
     with client:
-        payloads = [cloudpickle.dumps(work) for work in pending.values()]
-        futures = dict(zip(client.map(_run_pickled, payloads, pure=False), pending, strict=True))
+
+        def submit(n: int) -> Any:
+            return client.submit(_run_pickled, cloudpickle.dumps(pending[n]), pure=False)
+
+        futures, suspects = {submit(n): n for n in pending}, []
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 yield futures[future], future.result()
             except distributed.KilledWorker:
-                yield futures[future], None
+                suspects.append(futures[future])
+        # Dask blames every job that a dead worker held, so each goes again alone.
+        for n in suspects:
+            try:
+                yield n, submit(n).result()
+            except distributed.KilledWorker:
+                yield n, None

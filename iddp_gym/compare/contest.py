@@ -59,10 +59,10 @@ def run_comparison(
     # Building everything here finds bad input early, and warms the cache before workers start.
     for plant in plants:
         plant()
-    check_writable(folder)
     built = [[member.build() for member in entrant.members] for entrant in entrants]
     for members, condition in itertools.product(built, conditions):
         check_condition(members[0], condition)
+    check_writable(folder)
     run_episode(plants[0](), ZeroPolicy(env.action_space), seeds[0])
 
     kept, place = Path(folder, "kept"), [spec.id, _source_of(env_id), repr(keywords)]

@@ -50,7 +50,7 @@ def _hopper(model: RobotModel) -> Declaration:
 
 def _walker(model: RobotModel) -> Declaration:
     legs = model.joint_names[3:]
-    speed = JointSpeeds("rootx", 4.2, norm=SmoothAbs(1.0))
+    speed = JointSpeeds("rootx", 3.8, norm=SmoothAbs(1.0))
     posture = [
         Bounds(JointPositions(_PLANAR_TRUNK), (1.05, -0.5), (_ANY, 0.5), 200.0),
         JointPositions(_PLANAR_TRUNK, (1.2, -0.1), (10.0, 3.0)),
@@ -58,7 +58,7 @@ def _walker(model: RobotModel) -> Declaration:
         *(BodyAxis(shin, weights=3.0) for shin in ("leg", "leg_left")),
         JointSpeeds([*_PLANAR_TRUNK, *legs], weights=[0.025] * 2 + [0.002] * 6),
     ]
-    preset = {"stride": 2, "substeps": 2, "horizon": 40, "replan_every": 2, "softening": 2.0}
+    preset = {"stride": 2, "substeps": 2, "horizon": 36, "replan_every": 2, "softening": 3.0}
     return _running(0.2, (2, [speed]), (10, posture)), preset
 
 
@@ -93,7 +93,7 @@ def _ant(model: RobotModel) -> Declaration:
 
 def _humanoid(model: RobotModel) -> Declaration:
     limbs = model.joint_names[1:]
-    speed = JointSpeeds("root", (2.4, 0, 0, 0, 0, 0), (1.0, 0.3, 0, 0, 0, 0), norm=SmoothAbs(1.0))
+    speed = JointSpeeds("root", (1.9, 0, 0, 0, 0, 0), (1.0, 0.3, 0, 0, 0, 0), norm=SmoothAbs(1.0))
     calm = JointSpeeds(["root", *limbs], weights=[0, 0] + [0.015] * 4 + [0.0013] * len(limbs))
     posture = [
         Bounds(JointPositions("root"), (-_ANY, -_ANY, 1.15), (_ANY, _ANY, 1.6), 200.0),
@@ -104,7 +104,7 @@ def _humanoid(model: RobotModel) -> Declaration:
         *(BodyAxis(shin, weights=0.5) for shin in ("left_shin", "right_shin")),
     ]
     preset = {"stride": 2, "substeps": 3, "horizon": 24, "iterations": 4, "R": 0.14}
-    return _running(0.6, (1, [speed]), (5, [calm]), (7, posture)), preset
+    return _running(0.6, (1, [speed]), (10, [calm]), (14, posture)), preset
 
 
 def _inverted_double_pendulum(model: RobotModel) -> Declaration:

@@ -24,6 +24,7 @@ class Settings:
     rollout_steps: int = 32  # PPO
     epochs: int = 5  # PPO
     log_std: float = -0.7  # PPO, at the start
+    final_log_std: float | None = None  # PPO: a cap that falls linearly from `log_std` to this
     entropy: float = 0.0  # PPO: the bonus; SAC: the target for each action, below -1
 
 
@@ -41,8 +42,8 @@ _TUNED: dict[str, dict[str, dict[str, Any]]] = {
     },
     "iddp_gym/LegStandUp-v0": {
         "ppo": _STAND_UP
-        | {"steps": 8_000_000, "hold": 4, "gamma": 0.98, "log_std": -1.5, "entropy": 0.003},
-        "sac": _STAND_UP | _LEG_SAC | {"steps": 2_400_000},
+        | {"steps": 6_000_000, "hold": 4, "gamma": 0.98, "log_std": -1.5, "entropy": 0.003},
+        "sac": _STAND_UP | _LEG_SAC | {"steps": 1_200_000},
     },
     "iddp_gym/LegBalance-v0": {
         "ppo": _BALANCE
@@ -63,7 +64,8 @@ def settings_for(env_id: str, algo: str, **overrides: Any) -> Settings:
         if checks.nonnegative(name, getattr(settings, name)) > 1.0:
             raise ValueError(f"{name} must be at most 1, got {getattr(settings, name)}")
     checks.positive("learning_rate", settings.learning_rate)
-    checks.array("entropy", settings.entropy, ())
+    checks.nonnegative("entropy", settings.entropy)
+    checks.array("final_log_std", settings.final_log_std or 0.0, ())
     checks.nonnegative("log_cost", settings.log_cost)
     checks.array("log_std", settings.log_std, ())
     return settings

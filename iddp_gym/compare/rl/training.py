@@ -166,6 +166,11 @@ class _Keeper(BaseCallback):
         return True
 
     def _on_rollout_start(self) -> None:
+        s = self._settings
+        if s.final_log_std is not None and isinstance(self.model, PPO):
+            # Under noise, leaning on the joint limits beats standing straight.
+            done = self.model.num_timesteps * s.hold / s.steps
+            self.model.policy.log_std.data.clamp_(max=s.log_std + done * (s.final_log_std - s.log_std))
         curve = self.model.record["curve"]
         since = self.model.num_timesteps * self._settings.hold - (
             curve[-1]["steps"] if curve else 0
