@@ -68,7 +68,7 @@ def solve(
     first = _first_trajectory(problem, guess, checks.count("seed", seed, minimum=0))
     candidate = Candidate(first, regularization)
     descent.improve(candidate, problem.start, iterations, callback, end)
-    return _as_plan(problem, candidate, first.cost)
+    return _as_plan(problem, candidate)
 
 
 def _first_trajectory(problem: Problem, guess: Any, seed: int) -> Trajectory:
@@ -95,7 +95,7 @@ def _first_trajectory(problem: Problem, guess: Any, seed: int) -> Trajectory:
     return trajectory
 
 
-def _as_plan(problem: Problem, candidate: Candidate, initial_cost: float) -> Plan:
+def _as_plan(problem: Problem, candidate: Candidate) -> Plan:
     dynamics, path, n = problem.dynamics, candidate.trajectory, problem.dynamics.space.tangent_size
     replay = dynamics.allocate(1, len(path.controls))
     if replay.forces.size:
@@ -111,7 +111,7 @@ def _as_plan(problem: Problem, candidate: Candidate, initial_cost: float) -> Pla
         forces=dynamics.split_forces(replay.forces[0]),
         cost=path.cost,
         running_cost=float(path.stage_costs[:-1].sum()) if path.cost < math.inf else math.inf,
-        initial_cost=initial_cost,
+        initial_cost=candidate.initial_cost,
         converged=candidate.status == Status.CONVERGED,
         status=str(candidate.status),
         history=candidate.history,

@@ -18,9 +18,10 @@ class Window:
         with warnings.catch_warnings(action="ignore"):
             self._window: Any = glfw.init() and glfw.create_window(960, 720, "iddp-gym", None, None)
         if not self._window:
-            raise OSError(
-                'render_mode="human" needs a display with OpenGL; "rgb_array" needs neither'
-            )
+            # Not an error: Gymnasium's checker tries every render mode, on servers too.
+            message = 'render_mode="human" found no display with OpenGL, and shows nothing'
+            warnings.warn(f'{message}; "rgb_array" needs neither', stacklevel=2)
+            return
         glfw.make_context_current(self._window)
         self._stage, self._context = Stage(model), mujoco.MjrContext(model, 100)
         self._cursor = glfw.get_cursor_pos(self._window)
@@ -34,8 +35,10 @@ class Window:
 
     def draw(self, snapshot: Snapshot) -> None:
         """Skips the frames that the screen has no time for. Once it is closed, it draws nothing."""
-        elapsed = snapshot.time - self._shown_time
-        if not self._window or 0.0 <= elapsed < self._interval:
+        if (
+            not self._window
+            or 0.0 <= (elapsed := snapshot.time - self._shown_time) < self._interval
+        ):
             return
         time.sleep(max(0.0, self._shown_at + elapsed - time.perf_counter()))
         self._shown_at, self._shown_time = time.perf_counter(), snapshot.time

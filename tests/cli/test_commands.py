@@ -56,7 +56,9 @@ def test_a_stock_robot_is_reported_as_reading_the_simulator(cli):
 
 
 def test_train_sac(cli):
-    assert "curve.png" in cli("train DoublePendulum-v0 --algo sac --steps 1200 --set envs=64 --out run")
+    assert "curve.png" in cli(
+        "train DoublePendulum-v0 --algo sac --steps 1200 --set envs=64 --out run"
+    )
     assert ig.Agent.load("run/agent.npz").training["algo"] == "sac"
 
 

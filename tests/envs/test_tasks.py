@@ -22,11 +22,9 @@ STANDING = np.array([0, 0.87, *[0] * 10])
 
 
 @each_env
-@pytest.mark.filterwarnings("ignore:.*infinity")
+@pytest.mark.filterwarnings("ignore:.*infinity", "ignore:.*no display")
 def test_gymnasiums_checker(env_id, physics):
-    check_env(
-        gym.make(env_id, physics=physics, render_mode="rgb_array").unwrapped, skip_render_check=True
-    )
+    check_env(gym.make(env_id, physics=physics).unwrapped)
 
 
 @each_env

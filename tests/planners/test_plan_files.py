@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +20,14 @@ def test_a_plan_survives_saving(saved):
     loaded = ig.Plan.load(path)
     np.testing.assert_equal(vars(loaded), vars(plan))
     assert [file.name for file in path.parent.iterdir()] == [path.name]
+
+
+def test_a_file_of_format_version_1_opens_whole(saved):
+    stored = ig.Plan.load(Path(__file__).with_name("plan-version-1.npz"))
+    assert stored.converged
+    assert stored.cost == pytest.approx(saved[0].cost)
+    for name in ("states", "controls", "gains", "rate_gains"):
+        assert np.allclose(getattr(stored, name), getattr(saved[0], name), atol=1e-4)
 
 
 def test_a_failed_save_keeps_the_old_file(saved, monkeypatch):

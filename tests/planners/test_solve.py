@@ -76,6 +76,7 @@ def test_targets_follow_the_clock_and_the_last_one_holds():
     cost = ig.Cost([ig.costs.Control(1.0, targets)])
     plan = ig.solve(ig.Problem(dynamics, cost, linear.X0, 5, start_step=3))
     assert error(plan.controls, targets[[3, 4, 5, 5, 5]]) < 1e-12
+    assert plan.converged
 
 
 @settings(max_examples=25, deadline=None, derandomize=True, database=None)

@@ -170,7 +170,9 @@ class _Keeper(BaseCallback):
         if s.final_log_std is not None and isinstance(self.model, PPO):
             # Under noise, leaning on the joint limits beats standing straight.
             done = self.model.num_timesteps * s.hold / s.steps
-            self.model.policy.log_std.data.clamp_(max=s.log_std + done * (s.final_log_std - s.log_std))
+            self.model.policy.log_std.data.clamp_(
+                max=s.log_std + done * (s.final_log_std - s.log_std)
+            )
         curve = self.model.record["curve"]
         since = self.model.num_timesteps * self._settings.hold - (
             curve[-1]["steps"] if curve else 0

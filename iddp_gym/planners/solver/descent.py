@@ -24,6 +24,7 @@ _EASING, _STIFFENING = 4.0, 10.0  # its factors after a long and after a short s
 _LONG_STEP, _SHORT_STEP, _SHORTEST_STEP = 0.5, 0.03, 2.0**-8
 _STEP_GROWTH = 4.0  # a line search starts from this many times the last step
 _SUFFICIENT_DECREASE = 1e-4
+_ROUNDING = 1e-24  # of the first cost: what is left where the optimum costs nothing
 _CRAWL = 10  # iterations over which the cost must fall by the tolerance
 
 
@@ -62,6 +63,7 @@ class Candidate:
     step: Step | None = None  # the backward pass about `trajectory`, if it is done
 
     def __post_init__(self) -> None:
+        self.initial_cost = self.cost
         if self.cost == math.inf:
             self.status = Status.DIVERGED
 
@@ -175,7 +177,7 @@ class Descent:
     def _converged(self, candidate: Candidate) -> bool:
         """Judged without regularisation, which makes any step look small."""
         assert candidate.step is not None
-        allowed = self._tolerance * candidate.cost
+        allowed = self._tolerance * candidate.cost + _ROUNDING * candidate.initial_cost
         if candidate.step.expected_decrease(1.0) > allowed:
             return False
         if not candidate.regularization:
