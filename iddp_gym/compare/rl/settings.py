@@ -20,11 +20,11 @@ class Settings:
     batch_size: int
     other_starts: float = 0.0  # the share of training episodes that start from `leg_start`
     episode_steps: int | None = None  # cuts training episodes short
+    final_steps: int = 0  # so many of the last steps use the task's own starts and length
     log_cost: float = 0.0  # above 0, a step's cost c counts in training as log(1 + c / log_cost)
     rollout_steps: int = 32  # PPO
     epochs: int = 5  # PPO
     log_std: float = -0.7  # PPO, at the start
-    final_log_std: float | None = None  # PPO: a cap that falls linearly from `log_std` to this
     entropy: float = 0.0  # PPO: the bonus; SAC: the target for each action, below -1
 
 
@@ -32,7 +32,6 @@ _DEFAULTS = {
     "ppo": Settings(8_000_000, 128, 1, 0.99, 1e-3, 64, 1024),
     "sac": Settings(1_000_000, 16, 1, 0.99, 1e-3, 128, 256),
 }
-_BALANCE = {"other_starts": 0.3, "episode_steps": 400}
 _STAND_UP = {"other_starts": 0.85, "episode_steps": 120}
 _LEG_SAC = {"hold": 5, "gamma": 0.97, "learning_rate": 2e-3, "envs": 32, "entropy": 1.0}
 _TUNED: dict[str, dict[str, dict[str, Any]]] = {
@@ -46,9 +45,10 @@ _TUNED: dict[str, dict[str, dict[str, Any]]] = {
         "sac": _STAND_UP | _LEG_SAC | {"steps": 1_200_000},
     },
     "iddp_gym/LegBalance-v0": {
-        "ppo": _BALANCE
-        | {"hold": 4, "gamma": 0.985, "learning_rate": 6e-4, "steps": 12_000_000, "log_std": -2.0},
-        "sac": _BALANCE | _LEG_SAC | {"steps": 4_000_000, "log_cost": 0.3},
+        "ppo": {"other_starts": 0.7, "episode_steps": 160, "hold": 4, "gamma": 0.985}
+        | {"steps": 16_000_000, "final_steps": 6_000_000, "log_std": -2.0},
+        "sac": _LEG_SAC
+        | {"other_starts": 0.3, "episode_steps": 400, "steps": 4_000_000, "log_cost": 0.3},
     },
 }
 
@@ -65,7 +65,7 @@ def settings_for(env_id: str, algo: str, **overrides: Any) -> Settings:
             raise ValueError(f"{name} must be at most 1, got {getattr(settings, name)}")
     checks.positive("learning_rate", settings.learning_rate)
     checks.nonnegative("entropy", settings.entropy)
-    checks.array("final_log_std", settings.final_log_std or 0.0, ())
+    checks.count("final_steps", settings.final_steps, minimum=0)
     checks.nonnegative("log_cost", settings.log_cost)
     checks.array("log_std", settings.log_std, ())
     return settings

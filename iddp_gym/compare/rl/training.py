@@ -58,15 +58,29 @@ def train(
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the networks are too small to gain from more
     try:
-        folder, env = Path(folder), _training_env(validation.task, settings)
-        model = _resume(folder, run, env) or _new_model(algo, settings, env, run)
-        remaining = -(-settings.steps // settings.hold) - model.num_timesteps
-        if remaining > 0:
-            keeper = _Keeper(folder, settings, validation, progress)
-            model.learn(remaining, callback=keeper, reset_num_timesteps=model.num_timesteps == 0)
+        folder, model = Path(folder), None
+        for stage in _stages(settings):
+            env = _training_env(validation.task, stage)
+            if model is None:
+                model = _resume(folder, run, env) or _new_model(algo, settings, env, run)
+            else:
+                env.obs_rms, env.ret_rms = model.env.obs_rms, model.env.ret_rms
+                env.seed(run["seed"] + settings.envs)
+                model.set_env(env)
+            remaining = -(-stage.steps // stage.hold) - model.num_timesteps
+            if remaining > 0:
+                keeper = _Keeper(folder, settings, validation, progress)
+                model.learn(remaining, keeper, reset_num_timesteps=model.num_timesteps == 0)
         return _publish(folder, model)
     finally:
         torch.set_num_threads(threads)
+
+
+def _stages(s: Settings) -> list[Settings]:
+    """Falls from other starts drown the cost of a crooked stance, so a run may end without."""
+    own = dataclasses.replace(s, other_starts=0.0, episode_steps=None)
+    first = dataclasses.replace(s, steps=s.steps - s.final_steps)
+    return [first, own] if s.final_steps else [s]
 
 
 def _training_env(task: Task, settings: Settings) -> VecNormalize:
@@ -127,7 +141,7 @@ def _resume(folder: Path, run: dict[str, Any], env: VecNormalize) -> Any:
     with RECORD.read_json(folder / "training.json") as record:
         before = {name: record[name] for name in ("env_id", "algo", "seed")} | record["settings"]
     now = {name: run[name] for name in ("env_id", "algo", "seed")} | run["settings"]
-    for name in now.keys() - {"steps"}:
+    for name in now.keys() - {"steps", "final_steps"}:
         if before.get(name) != now[name]:
             raise ValueError(
                 f"'{folder}' holds a run with {name}={before.get(name)!r}, not {now[name]!r}; "
@@ -166,13 +180,6 @@ class _Keeper(BaseCallback):
         return True
 
     def _on_rollout_start(self) -> None:
-        s = self._settings
-        if s.final_log_std is not None and isinstance(self.model, PPO):
-            # Under noise, leaning on the joint limits beats standing straight.
-            done = self.model.num_timesteps * s.hold / s.steps
-            self.model.policy.log_std.data.clamp_(
-                max=s.log_std + done * (s.final_log_std - s.log_std)
-            )
         curve = self.model.record["curve"]
         since = self.model.num_timesteps * self._settings.hold - (
             curve[-1]["steps"] if curve else 0
