@@ -50,16 +50,18 @@ def _hopper(model: RobotModel) -> Declaration:
 
 def _walker(model: RobotModel) -> Declaration:
     legs = model.joint_names[3:]
-    speed = JointSpeeds("rootx", 3.8, norm=SmoothAbs(1.0))
+    speed = JointSpeeds("rootx", 5.0, norm=SmoothAbs(1.0))
     posture = [
         Bounds(JointPositions(_PLANAR_TRUNK), (1.05, -0.5), (_ANY, 0.5), 200.0),
-        JointPositions(_PLANAR_TRUNK, (1.2, -0.1), (10.0, 3.0)),
+        JointPositions(_PLANAR_TRUNK, (1.28, -0.1), (10.0, 3.0)),
         JointPositions(legs, weights=0.3),
         *(BodyAxis(shin, weights=3.0) for shin in ("leg", "leg_left")),
         JointSpeeds([*_PLANAR_TRUNK, *legs], weights=[0.025] * 2 + [0.002] * 6),
     ]
     preset = {"stride": 2, "substeps": 2, "horizon": 36, "replan_every": 2, "softening": 3.0}
-    return _running(0.2, (2, [speed]), (10, posture)), preset
+    # Rivals come in only after a stumble; in a good stride they would rather stand still.
+    rescue = {"iterations": 12, "rivals": 9, "rival_noise": 0.2, "rival_hold": 4, "good_enough": 5}
+    return _running(0.2, (1.3, [speed]), (10, posture)), preset | rescue
 
 
 def _half_cheetah(model: RobotModel) -> Declaration:

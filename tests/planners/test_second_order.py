@@ -66,10 +66,11 @@ def test_ddps_first_gain_is_the_derivative_of_the_optimal_control(integrator):
 )
 def test_forward_and_inverse_derivatives_give_the_same_iterates(build, method, keywords):
     problem, routes = build("forward_euler"), ("forward", "inverse")
+    accuracy = 1e-5 if method == "ddp" else 1e-7  # second derivatives are differences
     for iterations in (*range(1, 11), 500):
         plans = [ig.solve(problem, method, iterations, derivatives=r, **keywords) for r in routes]
         assert plans[0].cost == pytest.approx(plans[1].cost, rel=1e-6)
-        assert iterations > 10 or error(plans[0].controls, plans[1].controls) < 1e-6
+        assert iterations > 10 or error(plans[0].controls, plans[1].controls) < accuracy
 
 
 def test_ddp_is_safe_where_its_hessian_is_indefinite():

@@ -33,7 +33,7 @@ _DEFAULTS = {
     "sac": Settings(1_000_000, 16, 1, 0.99, 1e-3, 128, 256),
 }
 _STAND_UP = {"other_starts": 0.85, "episode_steps": 120}
-_LEG_SAC = {"hold": 5, "gamma": 0.97, "learning_rate": 2e-3, "envs": 32, "entropy": 1.0}
+_LEG_SAC = {"learning_rate": 1.5e-3, "envs": 128, "entropy": 1.0}
 _TUNED: dict[str, dict[str, dict[str, Any]]] = {
     "iddp_gym/DoublePendulum-v0": {
         "ppo": {"steps": 12_000_000, "hold": 5, "gamma": 0.98, "log_std": -0.3},
@@ -42,13 +42,14 @@ _TUNED: dict[str, dict[str, dict[str, Any]]] = {
     "iddp_gym/LegStandUp-v0": {
         "ppo": _STAND_UP
         | {"steps": 6_000_000, "hold": 4, "gamma": 0.98, "log_std": -1.5, "entropy": 0.003},
-        "sac": _STAND_UP | _LEG_SAC | {"steps": 1_200_000},
+        "sac": _STAND_UP | _LEG_SAC | {"steps": 9_000_000, "hold": 3, "gamma": 0.97},
     },
     "iddp_gym/LegBalance-v0": {
         "ppo": {"other_starts": 0.7, "episode_steps": 160, "hold": 4, "gamma": 0.985}
         | {"steps": 16_000_000, "final_steps": 6_000_000, "log_std": -2.0},
         "sac": _LEG_SAC
-        | {"other_starts": 0.3, "episode_steps": 400, "steps": 4_000_000, "log_cost": 0.3},
+        | {"other_starts": 0.5, "episode_steps": 160, "hold": 4, "gamma": 0.98}
+        | {"steps": 20_000_000, "final_steps": 5_000_000},
     },
 }
 
