@@ -13,9 +13,14 @@ Out = TypeVar("Out")
 _local = threading.local()
 
 
+def usable(threads: int) -> int:
+    """Work that is nested inside `side_by_side` stays on its own thread."""
+    return 1 if getattr(_local, "busy", False) else threads
+
+
 def side_by_side(function: Callable[[Item], Out], items: Sequence[Item], threads: int) -> list[Out]:
-    """`function` of each item, in order. A call nested inside another stays on its own thread."""
-    if threads == 1 or len(items) < 2 or getattr(_local, "busy", False):
+    """`function` of each item, in order."""
+    if len(items) < 2 or usable(threads) == 1:
         return [function(item) for item in items]
     results: dict[int, Out] = {}
     waiting = iter(list(enumerate(items)))

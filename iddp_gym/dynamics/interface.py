@@ -48,6 +48,7 @@ class Dynamics(ABC):
         control_range: (2, nu), the lower and the upper limits.
         dt: the seconds that one step takes, if the system says.
         mujoco: the `MjModel`, if the system is a robot.
+        constrained: whether it has any contact candidate or joint constraint.
     """
 
     space: StateSpace
@@ -56,6 +57,7 @@ class Dynamics(ABC):
     mujoco: "mujoco.MjModel | None" = None
     nv = 0
     contact_names: tuple[str, ...] = ()
+    constrained = False
     _evaluations = 0
 
     @property

@@ -71,6 +71,7 @@ class MujocoDynamics(Dynamics):
         contacts = model.contacts if isinstance(model, RobotModel) else contacts
         self.contact_names = contacts.names
         self._first_candidates = {pair: c for c, pair in reversed(list(enumerate(contacts.geoms)))}
+        self.constrained = True
         self._local = threading.local()
 
     def arguments(self) -> dict[str, Any]:

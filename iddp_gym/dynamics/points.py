@@ -1,5 +1,7 @@
 """Points on a robot, such as a site or the centre of mass, along whole trajectories."""
 
+from typing import Any
+
 import mujoco
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +21,15 @@ class PointSum:
     """Σ shareᵢ pᵢ in the world, for points pᵢ that are fixed in bodies."""
 
     def __init__(self, mj: mujoco.MjModel, bodies: Indices, points: Array, shares: Array) -> None:
-        self._tree = tree = build_tree(mj)
+        tree = build_tree(mj)
+        self._links, self._moves, self._nv = tree.links.astype(LINK), tree.moves, len(tree.dofs)
         poses = tree.body_poses[bodies]
-        self._carriers = tree.body_links[bodies]
-        self._points = np.einsum("nij,nj->ni", poses[:, :3, :3], points) + poses[:, :3, 3]
-        self._shares = np.array(shares, np.float64)
+        in_links = np.einsum("nij,nj->ni", poses[:, :3, :3], points) + poses[:, :3, 3]
+        self._points = tree.body_links[bodies], in_links.copy(), np.array(shares, np.float64)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickling turns a record type into an equal but distinct one."""
+        vars(self).update(state, _links=state["_links"].astype(LINK))
 
     def positions(self, states: Array) -> Array:
         return self._locate(states, 0)[0]
@@ -33,11 +39,9 @@ class PointSum:
         return self._locate(states, len(states))[1]
 
     def _locate(self, states: Array, derivatives: int) -> tuple[Array, Array]:
-        links, moves, nv = self._tree.links.astype(LINK), self._tree.moves, len(self._tree.dofs)
-        positions, jacobians = np.empty((len(states), 3)), np.zeros((derivatives, 3, nv))
-        link_states, dofs = np.zeros(len(links), LINK_STATE), np.zeros(nv, DOF_STATE)
-        points = self._carriers, np.ascontiguousarray(self._points), self._shares
-        _sum_points(links, moves, link_states, dofs, *points, states, positions, jacobians)
+        positions, jacobians = np.empty((len(states), 3)), np.zeros((derivatives, 3, self._nv))
+        scratch = np.zeros(len(self._links), LINK_STATE), np.zeros(self._nv, DOF_STATE)
+        _sum_points(self._links, self._moves, *scratch, *self._points, states, positions, jacobians)
         return positions, jacobians
 
 

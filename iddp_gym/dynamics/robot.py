@@ -87,6 +87,7 @@ class RobotDynamics(Dynamics):
         self.contact_names = model.contact_names
         self._evaluations = self.substeps * INTEGRATORS[integrator].stages
         self._arrays = self._build_arrays()
+        self.constrained = len(self._arrays.constraints) > 0
         unlimited = self._arrays.dofs.copy()
         unlimited["force_range"] = UNLIMITED
         self._unactuated = self._arrays._replace(

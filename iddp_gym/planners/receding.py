@@ -12,7 +12,7 @@ from iddp_gym.common.threads import side_by_side
 from iddp_gym.common.types import Array
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.engine.feedback import Feedback
-from iddp_gym.dynamics.interface import Dynamics
+from iddp_gym.dynamics.interface import OPEN_LOOP, Dynamics
 from iddp_gym.planners.noise import control_reach, held_noise
 from iddp_gym.planners.problem import check_memory
 from iddp_gym.planners.settings import PlannerSettings
@@ -103,8 +103,11 @@ class Replanner:
         rows = np.concatenate([np.arange(shift, horizon), np.arange(horizon - shift, horizon)])
         states = old.trajectory.states[np.minimum(np.arange(shift, horizon + shift), horizon)]
         controls = old.trajectory.controls[rows]
-        followed = roll_out(*setting, controls, Feedback(states, controls, old.gains[rows]))
-        best = min(followed, roll_out(*setting, controls), key=_by_cost)
+        laws = Feedback(states, controls, old.gains[rows]), OPEN_LOOP
+        options = side_by_side(
+            lambda law: roll_out(*setting, controls, law), laws, self._settings.threads
+        )
+        best = min(options, key=_by_cost)
         return best if best.cost < math.inf else roll_out(*setting, self._idle)
 
     def _random_guess(self, n: int, rng: np.random.Generator) -> tuple[Array, int]:

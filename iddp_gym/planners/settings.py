@@ -29,7 +29,7 @@ class PlannerSettings:
         good_enough: there are no rivals while the running cost at the plan's end is below this.
         method, tolerance: as in `solve`.
         deadline: seconds after which a replan begins no iteration. Episodes then depend on timing.
-        threads: run rivals and linearisation on this many; the result is the same.
+        threads: run rivals, linearisation and trial steps on this many; the result is the same.
         stride: coarsens the model, by making its step this many of the environment's.
         substeps, integrator: replace the model's own.
         R, h: plan under `SoftContact` with these, whatever the model's own law.

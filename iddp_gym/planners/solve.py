@@ -42,7 +42,7 @@ def solve(
         regularization: added to Q_uu at first; it then adapts.
         callback: gets each `Iteration`, and stops the solve by returning True.
         deadline: the seconds after which no iteration is begun.
-        threads: linearise on this many; the result is the same.
+        threads: linearise and search the line on this many; the result is the same.
         seed: for `guess="auto"`.
     """
     if not isinstance(problem, Problem):
@@ -98,7 +98,7 @@ def _first_trajectory(problem: Problem, guess: Any, seed: int) -> Trajectory:
 def _as_plan(problem: Problem, candidate: Candidate) -> Plan:
     dynamics, path, n = problem.dynamics, candidate.trajectory, problem.dynamics.space.tangent_size
     replay = dynamics.allocate(1, len(path.controls))
-    if replay.forces.size:
+    if dynamics.constrained:
         replay.states[0, 0], replay.controls[0] = path.states[0], path.controls
         dynamics.simulate(replay)
     shape = len(path.controls), dynamics.nu, n + problem.bound_cost.memory

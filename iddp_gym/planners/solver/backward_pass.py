@@ -1,11 +1,14 @@
 """The local model of a trajectory, and the step and gains that it gives."""
 
+import functools
 import math
+import operator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from iddp_gym.common.threads import side_by_side
+from iddp_gym.common.threads import side_by_side, usable
 from iddp_gym.common.types import Array, Indices
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.interface import NO_HESSIANS, Dynamics
@@ -59,10 +62,14 @@ class BackwardPass:
 
     def linearize(self, trajectory: Trajectory) -> bool:
         self._trajectory = trajectory
-        exact = len(self._tensors) > 0
-        self._cost.differentiate(*trajectory.samples, self._gradients, self._hessians, exact)
-        whole = self._window == len(self._jacobians)
-        done = self._differentiate(0, len(self._jacobians), self._tensors if whole else NO_HESSIANS)
+        exact, whole = len(self._tensors) > 0, self._window == len(self._jacobians)
+
+        def differentiate_cost() -> bool:
+            self._cost.differentiate(*trajectory.samples, self._gradients, self._hessians, exact)
+            return True
+
+        tensors = self._tensors if whole else NO_HESSIANS
+        done = self._differentiate(0, len(self._jacobians), tensors, differentiate_cost)
         self._model = self._jacobians, self._gradients, self._hessians
         if self._cost.memory:
             self._model = self._widened()
@@ -93,7 +100,10 @@ class BackwardPass:
         finite = math.isfinite(slope + curvature + s.V.sum())
         return Step(feedforward, gains, slope, curvature, gradient) if finite else None
 
-    def _differentiate(self, first: int, end: int, tensors: Array) -> bool:
+    def _differentiate(
+        self, first: int, end: int, tensors: Array, *also: Callable[[], bool]
+    ) -> bool:
+        """The dynamics' derivatives over these steps, with other work `also` beside them."""
         path = self._trajectory
 
         def differentiate(at: slice) -> bool:
@@ -103,9 +113,11 @@ class BackwardPass:
                 *along, self._jacobians[at], second, self._derivatives
             )
 
-        size = math.ceil((end - first) / self._threads)
+        # Shares are smaller than a thread's due, so that the one with other work takes fewer.
+        size = math.ceil((end - first) / (3 * usable(self._threads) - 2))
         parts = [slice(at, min(at + size, end)) for at in range(first, end, size)]
-        return all(side_by_side(differentiate, parts, self._threads))
+        works = [*also, *(functools.partial(differentiate, at) for at in parts)]
+        return all(side_by_side(operator.call, works, self._threads))
 
     def _widened(self) -> tuple[Array, Array, Array]:
         horizon, nu, wide = self.gain_shape

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from iddp_gym.common import checks
+from iddp_gym.common.threads import side_by_side, usable
 from iddp_gym.common.types import Array
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.engine.feedback import Feedback
@@ -92,13 +93,9 @@ class Descent:
         self._second_order = checks.choice("method", method, METHODS) == "ddp"
         checks.choice("derivatives", derivatives, DERIVATIVES)
         self._tolerance = checks.nonnegative("tolerance", tolerance)
+        self._threads = checks.count("threads", threads)
         self._backward = BackwardPass(
-            dynamics,
-            cost,
-            horizon,
-            self._second_order,
-            derivatives,
-            checks.count("threads", threads),
+            dynamics, cost, horizon, self._second_order, derivatives, threads
         )
         self._linearized: Trajectory | None = None
 
@@ -193,22 +190,13 @@ class Descent:
         return history[-_CRAWL - 1].cost - candidate.cost <= self._tolerance * candidate.cost
 
     def _search_line(self, candidate: Candidate, start: Start) -> None:
-        old, step, regularization = candidate.trajectory, candidate.step, candidate.regularization
+        step, regularization = candidate.step, candidate.regularization
         assert step is not None
-        feedback = Feedback(old.states, old.controls, step.gains)
         last = candidate.history[-1].step_length if candidate.history else 0.0
-        length = min(1.0, _STEP_GROWTH * last) or 1.0
-        while length >= _SHORTEST_STEP:
-            controls = old.controls + length * step.feedforward
-            new = roll_out(self._dynamics, self._cost, start, controls, feedback)
-            if old.cost - new.cost > max(
-                0.0, _SUFFICIENT_DECREASE * step.expected_decrease(length)
-            ):
-                candidate.trajectory = new
-                break
-            length *= 0.5
-        else:
-            length = 0.0
+        longest = min(1.0, _STEP_GROWTH * last) or 1.0
+        length, candidate.trajectory = self._longest_gain(
+            candidate.trajectory, step, start, longest
+        )
         candidate.history.append(Iteration(candidate.cost, length, regularization, step.gradient))
         candidate.step = None
         if length >= _LONG_STEP:
@@ -220,3 +208,21 @@ class Descent:
             candidate.regularization = max(_STIFFENING**2 * regularization, candidate.unit)
         elif length < _SHORT_STEP:
             candidate.regularization = candidate.raised(regularization, _STIFFENING)
+
+    def _longest_gain(
+        self, old: Trajectory, step: Step, start: Start, longest: float
+    ) -> tuple[float, Trajectory]:
+        """Halves the step until it lowers the cost. Spare threads try the next lengths early."""
+        feedback, width = Feedback(old.states, old.controls, step.gains), usable(self._threads)
+
+        def attempt(length: float) -> Trajectory:
+            controls = old.controls + length * step.feedforward
+            return roll_out(self._dynamics, self._cost, start, controls, feedback)
+
+        while lengths := [longest / 2**n for n in range(width) if longest / 2**n >= _SHORTEST_STEP]:
+            for length, new in zip(lengths, side_by_side(attempt, lengths, width), strict=True):
+                enough = _SUFFICIENT_DECREASE * step.expected_decrease(length)
+                if old.cost - new.cost > max(0.0, enough):
+                    return length, new
+            longest = lengths[-1] / 2
+        return 0.0, old
