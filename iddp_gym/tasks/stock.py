@@ -27,6 +27,8 @@ from iddp_gym.tasks.task import Task
 Declaration = tuple[Cost, dict[str, Any]]
 _PLANAR_TRUNK = ["rootz", "rooty"]
 _ANY = np.inf
+# Rivals come in only after a stumble; in a good stride they would rather stand still.
+_RESCUE = {"iterations": 12, "rivals": 9, "rival_noise": 0.2, "rival_hold": 4, "good_enough": 5.0}
 
 
 def _running(effort: float, *groups: tuple[float, list[Term]]) -> Cost:
@@ -45,7 +47,7 @@ def _hopper(model: RobotModel) -> Declaration:
         JointSpeeds(model.joint_names[2:], weights=0.002),
     ]
     preset = {"stride": 2, "substeps": 2, "horizon": 50, "replan_every": 2, "softening": 1.0}
-    return _running(0.05, (2, [speed]), (10, posture)), preset
+    return _running(0.05, (2, [speed]), (10, posture)), preset | _RESCUE
 
 
 def _walker(model: RobotModel) -> Declaration:
@@ -59,9 +61,7 @@ def _walker(model: RobotModel) -> Declaration:
         JointSpeeds([*_PLANAR_TRUNK, *legs], weights=[0.025] * 2 + [0.002] * 6),
     ]
     preset = {"stride": 2, "substeps": 2, "horizon": 36, "replan_every": 2, "softening": 3.0}
-    # Rivals come in only after a stumble; in a good stride they would rather stand still.
-    rescue = {"iterations": 12, "rivals": 9, "rival_noise": 0.2, "rival_hold": 4, "good_enough": 5}
-    return _running(0.2, (1.3, [speed]), (10, posture)), preset | rescue
+    return _running(0.2, (1.3, [speed]), (10, posture)), preset | _RESCUE
 
 
 def _half_cheetah(model: RobotModel) -> Declaration:
@@ -74,7 +74,7 @@ def _half_cheetah(model: RobotModel) -> Declaration:
         Bounds(JointPositions(_PLANAR_TRUNK), (-0.2, -0.5), (_ANY, 0.5), 5.0),
         JointPositions([*_PLANAR_TRUNK, *legs], weights=[2.0, 0.5] + [0.01] * 6),
     ]
-    preset = {"horizon": 12, "iterations": 6, "rivals": 3, "rival_noise": 0.8, "rival_hold": 4}
+    preset = {"horizon": 12, "iterations": 6, "rivals": 6, "rival_noise": 0.8, "rival_hold": 4}
     return _running(0.033, (1, motion), (2, posture)), preset | {"softening": 1.5}
 
 

@@ -8,7 +8,7 @@ from iddp_gym.envs.ids import make
 # Steps, and a return that standing still or falling does not reach.
 BARS = {
     "Hopper-v5": (200, 450),
-    "Walker2d-v5": (200, 450),
+    "Walker2d-v5": (300, 500),
     "HalfCheetah-v5": (40, 100),
     "Ant-v5": (40, 90),
     "Humanoid-v5": (80, 440),
