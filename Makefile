@@ -11,7 +11,7 @@ BENCHMARKS := peers scaling tasks startup long_plans robots
 .PHONY: demo test bench $(BENCHMARKS:%=bench-%)
 
 demo: $(VENV)/.base
-	$(BIN)/iddp-gym run LegStandUp-v0 --episodes 5 --gif out/stand-up.gif --figure out/stand-up.png
+	$(BIN)/iddp-gym run LegStandUp-v0 --seed 2 --episodes 5 --gif out/stand-up.gif --figure out/stand-up.png
 
 test: $(VENV)/.dev
 	$(BIN)/ruff check .

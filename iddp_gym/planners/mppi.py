@@ -30,23 +30,28 @@ class Episode:
 
 
 class MPPIPolicy(TaskPolicy[Episode]):
-    """Averages sampled control sequences by their costs, over the horizon of iDDP's preset.
+    """Averages sampled control sequences by their costs.
 
     Args:
         samples: the rollouts in each replan.
         replan_every: in the model's steps. It has no feedback between replans, so they are close.
         temperature: as a share of the lowest cost sampled.
+        horizon: in the model's steps; by default that of iDDP's preset.
     """
 
     def __init__(
-        self, task: Task, samples: int = 32, replan_every: int = 2, temperature: float = 0.02
+        self,
+        task: Task,
+        samples: int = 32,
+        replan_every: int = 2,
+        temperature: float = 0.02,
+        horizon: int | None = None,
     ) -> None:
         super().__init__(task)
-        self.settings = PlannerSettings.merge(task.planner, {"replan_every": replan_every})
-        self.samples, self.temperature = (
-            checks.count("samples", samples, 2),
-            checks.positive("temperature", temperature),
-        )
+        given = {"replan_every": replan_every} | ({} if horizon is None else {"horizon": horizon})
+        self.settings = PlannerSettings.merge(task.planner, given)
+        self.samples = checks.count("samples", samples, 2)
+        self.temperature = checks.positive("temperature", temperature)
         self.model = self.settings.model_of(task.dynamics)
         self._cost = BoundCost(task.cost, self.model, self.settings.stride)
         # Noise is linear between knots.

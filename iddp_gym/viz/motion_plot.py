@@ -41,8 +41,10 @@ def plot_motion(
         axes[3].set_xlabel("time (s)")
         for name, curve in costs.items():
             axes[4].plot(cost_axis[1], curve, ".-", label=name)
-        positive = any((curve > 0).any() for curve in costs.values())
-        axes[4].set(xlabel=cost_axis[0], ylabel="cost", yscale="log" if positive else "linear")
+        shown = np.concatenate([np.zeros(0), *costs.values()])
+        shown = shown[np.isfinite(shown) & (shown > 0)]
+        wide = len(shown) and shown.max() > 10.0 * shown.min()
+        axes[4].set(xlabel=cost_axis[0], ylabel="cost", yscale="log" if wide else "linear")
         _legend(axes[4], len(costs))
     return figure
 

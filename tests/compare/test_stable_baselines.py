@@ -9,6 +9,7 @@ from support.episodes import BALANCE_ID, PENDULUM_ID, play
 
 import iddp_gym as ig
 from iddp_gym.compare.contest import run_comparison
+from iddp_gym.compare.rl import starts
 from iddp_gym.compare.rl.adapter import SB3VecEnv
 from iddp_gym.compare.rl.export import export_agent
 from iddp_gym.compare.rl.training import train
@@ -79,3 +80,12 @@ def test_a_short_real_training_learns_and_resumes_after_an_interruption(tmp_path
     assert {"torch", "stable-baselines3"} <= record["versions"].keys()
     with pytest.raises(ValueError, match="holds a run with seed=0"):
         train(PENDULUM_ID, "ppo", tmp_path, seed=1, **small)
+
+
+def test_a_run_can_end_on_the_tasks_own_starts(tmp_path, monkeypatch):
+    done, drawn_at, draw = [0], [], starts.leg_start
+    monkeypatch.setattr(starts, "leg_start", lambda rng: drawn_at.append(done[-1]) or draw(rng))
+    small = {"steps": 8192, "final_steps": 4096, "envs": 4, "batch_size": 128}
+    train(BALANCE_ID, "ppo", tmp_path, progress=lambda steps, _: done.append(steps), **small)
+    assert done[-1] == 8192
+    assert 2048 < max(drawn_at) <= 4096

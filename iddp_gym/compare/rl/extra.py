@@ -7,6 +7,5 @@ def require_rl() -> None:
     except ImportError:
         raise ImportError(
             "this needs Stable-Baselines3: install iddp-gym with its rl extra, as in "
-            "pip install '.[rl]' (or 'iddp-gym[rl]'). Install a CPU build of torch first to avoid "
-            "3 GB of CUDA libraries."
+            "pip install '.[rl]'. Install a CPU build of torch first to avoid 3 GB of CUDA."
         ) from None

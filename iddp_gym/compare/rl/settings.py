@@ -15,7 +15,7 @@ class Settings:
     envs: int
     hold: int
     gamma: float
-    learning_rate: float  # falls linearly to a tenth
+    learning_rate: float  # falls linearly to a tenth by the end of each stage
     width: int  # of both hidden layers
     batch_size: int
     other_starts: float = 0.0  # the share of training episodes that start from `leg_start`
@@ -58,15 +58,22 @@ def settings_for(env_id: str, algo: str, **overrides: Any) -> Settings:
     base = _DEFAULTS[checks.choice("algo", algo, ALGORITHMS)]
     for name in overrides:
         checks.choice("setting", name, dataclasses.asdict(base))
-    settings = dataclasses.replace(base, **_TUNED.get(env_id, {}).get(algo, {}) | overrides)
-    for name in ("steps", "envs", "hold", "width", "batch_size", "rollout_steps", "epochs"):
+    base = dataclasses.replace(base, **_TUNED.get(env_id, {}).get(algo, {}))
+    # A shorter run keeps the last stage's share.
+    share = min(1.0, checks.count("steps", overrides.get("steps", base.steps)) / base.steps)
+    overrides = {"final_steps": int(share * base.final_steps)} | overrides
+    settings = dataclasses.replace(base, **overrides)
+    for name in ("envs", "hold", "width", "batch_size", "rollout_steps", "epochs"):
         checks.count(name, getattr(settings, name))
     for name in ("gamma", "other_starts"):
         if checks.nonnegative(name, getattr(settings, name)) > 1.0:
             raise ValueError(f"{name} must be at most 1, got {getattr(settings, name)}")
     checks.positive("learning_rate", settings.learning_rate)
     checks.nonnegative("entropy", settings.entropy)
-    checks.count("final_steps", settings.final_steps, minimum=0)
+    if checks.count("final_steps", settings.final_steps, minimum=0) >= settings.steps:
+        raise ValueError(
+            f"final_steps must be below steps={settings.steps}, got {settings.final_steps}"
+        )
     checks.nonnegative("log_cost", settings.log_cost)
     checks.array("log_std", settings.log_std, ())
     return settings
