@@ -32,7 +32,7 @@ _DEFAULTS = {
     "ppo": Settings(8_000_000, 128, 1, 0.99, 1e-3, 64, 1024),
     "sac": Settings(1_000_000, 16, 1, 0.99, 1e-3, 128, 256),
 }
-_STAND_UP = {"other_starts": 0.85, "episode_steps": 120}
+_STAND_UP = {"other_starts": 0.8, "episode_steps": 120}
 _LEG_SAC = {"learning_rate": 1.5e-3, "envs": 128, "entropy": 1.0}
 _TUNED: dict[str, dict[str, dict[str, Any]]] = {
     "iddp_gym/DoublePendulum-v0": {
@@ -41,8 +41,8 @@ _TUNED: dict[str, dict[str, dict[str, Any]]] = {
     },
     "iddp_gym/LegStandUp-v0": {
         "ppo": _STAND_UP
-        | {"steps": 6_000_000, "hold": 4, "gamma": 0.98, "log_std": -1.5, "entropy": 0.003},
-        "sac": _STAND_UP | _LEG_SAC | {"steps": 9_000_000, "hold": 3, "gamma": 0.97},
+        | {"steps": 8_000_000, "hold": 4, "gamma": 0.98, "log_std": -1.5, "entropy": 0.003},
+        "sac": _STAND_UP | _LEG_SAC | {"steps": 18_000_000, "hold": 3, "gamma": 0.97},
     },
     "iddp_gym/LegBalance-v0": {
         "ppo": {"other_starts": 0.7, "episode_steps": 160, "hold": 4, "gamma": 0.985}
