@@ -75,12 +75,15 @@ class ImplicitDynamics(Dynamics):
     def simulate(
         self, rollouts: Rollouts, feedback: Feedback = OPEN_LOOP, applied: Array | None = None
     ) -> None:
+        self._simulate_within(self.control_range, rollouts, feedback)
+
+    def _simulate_within(self, limits: Array, rollouts: Rollouts, feedback: Feedback) -> None:
         run: Callable[..., int] = _roll_out
         if self._g.compiled and self._jacobians.compiled:
             types = numba.boolean, numba.typeof(OPEN_LOOP), numba.int64[::1], MATRIX, MATRIX, MATRIX
             run = typed_kernel(_roll_out, FUNCTION, FUNCTION, *types)
         functions = self._g.call, self._jacobians.call, self._jacobians is not self._g
-        law = feedback, self.space.quaternions, self.control_range
+        law = feedback, self.space.quaternions, limits
         with np.errstate(all="ignore"):
             for b, states in enumerate(rollouts.states):
                 rollouts.completed[b] = run(*functions, *law, states, rollouts.controls[b])
@@ -135,11 +138,9 @@ class ImplicitDynamics(Dynamics):
         return np.asarray(-np.linalg.solve(slopes[:, :, :nx], slopes[:, :, nx:]), np.float64)
 
     def _step_rows(self, states: Array, controls: Array) -> Array:
-        unlimited = object.__new__(type(self))
-        vars(unlimited).update(vars(self), control_range=np.outer((-1, 1), [np.inf] * self.nu))
         batch = self.allocate(len(states), 1)
         batch.states[:, 0], batch.controls[:, 0] = states, controls
-        unlimited.simulate(batch)
+        self._simulate_within(np.outer((-1, 1), [np.inf] * self.nu), batch, OPEN_LOOP)
         return np.where(batch.completed[:, None], batch.states[:, 1], np.nan)
 
 
