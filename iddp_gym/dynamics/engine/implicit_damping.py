@@ -9,7 +9,6 @@ from iddp_gym.common.linalg import (
     cholesky,
     cholesky_solve_columns,
     copy_matrix,
-    fill,
     inner,
     solve_columns,
     zero_matrix,
@@ -18,7 +17,10 @@ from iddp_gym.common.types import Array
 from iddp_gym.dynamics.engine.data import Data, Work
 from iddp_gym.dynamics.engine.model import IMPLICIT_DAMPING, Model
 from iddp_gym.dynamics.engine.rigid_bodies import sweep_response, sweep_velocities
-from iddp_gym.dynamics.engine.rigid_body_derivatives import subtract_rigid_body_derivatives
+from iddp_gym.dynamics.engine.rigid_body_derivatives import (
+    subtract_mass_derivative,
+    subtract_rigid_body_derivatives,
+)
 from iddp_gym.dynamics.engine.vectors import ZERO
 
 
@@ -61,16 +63,14 @@ def solve_damped(m: Model, d: Data, w: Work, columns: Array) -> bool:
 def differentiate_damping(
     m: Model, d: Data, w: Work, v: Array, a: Array, damped: Array, out: Array
 ) -> None:
-    """out = ∂/∂(q, v) of M a - (M + h D) damped. This overwrites the links' velocities."""
+    """out = ∂/∂(q, v) of M a - (M + h D) damped. This may overwrite the links' velocities."""
     nv, h = len(a), m.options[0].timestep
     speeds, derivatives = w.vectors[5], w.matrices[1]
     for j in range(nv):
         speeds[j] = damped[j] - a[j]
     sweep_response(m.links, speeds, d.links, d.dofs)
-    fill(speeds, 0.0)
-    sweep_velocities(m.links, ZERO, speeds, d.links, d.dofs)
     zero_matrix(out)
-    subtract_rigid_body_derivatives(m.links, m.dofs, d.links, d.dofs, out)
+    subtract_mass_derivative(m.links, m.dofs, d.links, d.dofs, out)
     # The bias is quadratic in the speeds, so C w = (H(v + h w) - H(v - h w)) / 2h exactly.
     for side in range(2 if _is_gyroscopic(m) else 0):
         sign = 1.0 - 2.0 * side

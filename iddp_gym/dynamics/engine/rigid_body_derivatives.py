@@ -58,6 +58,37 @@ def subtract_rigid_body_derivatives(
 
 
 @stage
+def subtract_mass_derivative(
+    links: Records, dofs: Records, link_states: Records, dof_states: Records, out: Array
+) -> None:
+    """out[:, :nv] -= ∂(M a)/∂q, after the response sweep: the above at rest, with less work."""
+    for i in range(1, len(links)):
+        state = link_states[i]
+        store6(state.tree_response_wrench, apply_inertia(state.inertia, load6(state.response)))
+    for i in range(len(links) - 1, 0, -1):
+        for k in range(6 if links[i].parent > 0 else 0):
+            parent = link_states[links[i].parent]
+            parent.tree_response_wrench[k] += link_states[i].tree_response_wrench[k]
+    for j in range(len(dofs)):
+        link = links[dofs[j].link]
+        turning = cross_twist(load6(link_states[link.parent].response), load6(dof_states[j].axis))
+        store6(dof_states[j].axis_acceleration, turning)
+    for j in range(len(dofs)):
+        link, tree, dof = links[dofs[j].link], link_states[dofs[j].link], dof_states[j]
+        momentum = apply_inertia(tree.tree_inertia, load6(dof.axis))
+        by_position = add6(
+            cross_wrench(load6(dof.axis), load6(tree.tree_response_wrench)),
+            apply_inertia(tree.tree_inertia, load6(dof.axis_acceleration)),
+        )
+        i = link.end_dof - 1
+        while i >= 0:
+            out[j, i] -= dot6(momentum, load6(dof_states[i].axis_acceleration))
+            if i < link.first_dof:
+                out[i, j] -= dot6(load6(dof_states[i].axis), by_position)
+            i = dofs[i].parent
+
+
+@stage
 def _sweep_rates(links: Records, states: Records, dofs: Records) -> None:
     for i in range(1, len(links)):
         link, state, parent = links[i], states[i], states[links[i].parent]
