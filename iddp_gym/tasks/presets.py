@@ -11,10 +11,10 @@ _LEG: dict[str, Any] = {
 }
 _PRESETS: dict[str, dict[str, Any]] = {
     "double_pendulum": {
-        "seconds": {"step": 0.02, "horizon": 1.2, "replan_every": 0.1, "rival_hold": 0.3},
+        "seconds": {"step": 0.02, "horizon": 1.08, "replan_every": 0.1, "rival_hold": 0.3},
         "iterations": 12,
         "first_iterations": 21,
-        "rivals": 6,
+        "rivals": 9,
         "first_rivals": 36,
         "rival_noise": 1.0,
         "good_enough": 0.005,
