@@ -9,7 +9,7 @@ from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.paper.leg import R, ends_standing, paper_cost, time_lapse_of
 from iddp_gym.paper.records import FIRST_SEED, Report
 from iddp_gym.planners.policy import IDDPPolicy
-from iddp_gym.tasks.leg import leg_balance
+from iddp_gym.tasks.leg import above_floor, leg_balance
 from iddp_gym.tasks.task import Task
 from iddp_gym.viz.figures import encode, panels
 
@@ -24,7 +24,9 @@ def jobs(quick: bool) -> list[Job]:
 def _balance(seed: int, steps: int) -> Result:
     built_in = leg_balance(R)
     states = [built_in.draw_start(np.random.default_rng(seed))]
-    cost = paper_cost(states[0][:6], final_speed=300.0)
+    # At its starting height the posture could be kept only by jumping for ever.
+    posture = above_floor(0.0, states[0][2:6], np.zeros(6))[:6]
+    cost = paper_cost(posture, final_speed=300.0)
     env = TaskEnv(Task(built_in.dynamics, cost, states[0], steps, planner=_PAPER_SETTINGS))
     policy = IDDPPolicy.from_env(env)
     obs, _ = env.reset(seed=seed)
@@ -33,7 +35,7 @@ def _balance(seed: int, steps: int) -> Result:
         states.append(obs)
     return {
         "seed": seed,
-        "standing": ends_standing(np.array(states), states[0][:6]),
+        "standing": ends_standing(np.array(states), posture),
         "fell": bool(min(x[1] for x in states) < 0.45),
         "before": [replan.cost_before for replan in policy.stats.recent],
         "after": [replan.cost_after for replan in policy.stats.recent],

@@ -41,7 +41,7 @@ class SideView:
         self._focus = scene.centre[[0, 2]]
         if self._on_floor:
             floor = scene.data.geom_xpos[self._planes[0], 2]
-            self._focus[1] = max(floor + 0.4 * self._span, self._focus[1] - 0.3 * self._span)
+            self._focus[1] = max(floor + 0.4 * self._span, self._focus[1] - 0.1 * self._span)
         image = Image.new("RGB", tuple(self._size.tolist()), _SKY)
         pen = ImageDraw.Draw(image)
         for plane in self._planes.tolist():
