@@ -6,7 +6,7 @@ import numpy as np
 
 from iddp_gym.common.jobs import Job, Result
 from iddp_gym.envs.task_env import TaskEnv
-from iddp_gym.paper.leg import R, ends_standing, paper_cost, time_lapse_of
+from iddp_gym.paper.leg import STANDING_HEIGHT, R, ends_standing, paper_cost, time_lapse_of
 from iddp_gym.paper.records import FIRST_SEED, Report
 from iddp_gym.planners.policy import IDDPPolicy
 from iddp_gym.tasks.leg import above_floor, leg_balance
@@ -50,6 +50,7 @@ def report(results: list[Result]) -> Report:
     row = {
         "runs": len(results),
         "never fell": sum(not run["fell"] for run in results),
+        "ends up": sum(run["states"][-1][1] > STANDING_HEIGHT for run in results),
         "ends standing still": sum(run["standing"] for run in results),
         "median replans to settle": f"{settling:.0f}",
         "median cost before / after": f"{rise:.2f}",

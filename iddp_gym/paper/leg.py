@@ -11,6 +11,7 @@ from iddp_gym.viz.animation import time_lapse
 from iddp_gym.viz.scene import Snapshot
 
 R = 1.0
+STANDING_HEIGHT = 0.75
 
 
 def paper_cost(posture: Array, final_speed: float, torque_rate: float = 0.0) -> Cost:
@@ -25,7 +26,9 @@ def ends_standing(states: Array, posture: Array) -> bool:
     """Up, within 0.2 rad of the posture's angles, and with every speed under 0.5."""
     angles = (states[-1, 2:6] - posture[2:] + np.pi) % (2.0 * np.pi) - np.pi
     return bool(
-        states[-1, 1] > 0.75 and np.abs(angles).max() < 0.2 and np.abs(states[-1, 6:]).max() < 0.5
+        states[-1, 1] > STANDING_HEIGHT
+        and np.abs(angles).max() < 0.2
+        and np.abs(states[-1, 6:]).max() < 0.5
     )
 
 
