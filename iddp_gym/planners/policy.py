@@ -72,7 +72,8 @@ class IDDPPolicy(TaskPolicy[Episode]):
             self.settings = PlannerSettings.merge(task.planner, overrides)
             self.model = self.settings.model_of(task.dynamics)
             cost = BoundCost(task.cost, self.model, self.settings.stride)
-            self._replanner = Replanner(self.model, cost, self.settings)
+            exact = self.settings.polishing_model_of(task.dynamics)
+            self._replanner = Replanner(self.model, cost, self.settings, exact)
             self._load_kernels(cost)
         else:
             self.settings, self.model = PlannerSettings(), task.dynamics

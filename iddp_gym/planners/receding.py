@@ -1,4 +1,4 @@
-"""One replan of a receding horizon: the warm start, and the race against rival plans."""
+"""One replan of a receding horizon: the warm start, the race of rival plans, and the polish."""
 
 import math
 import threading
@@ -36,10 +36,19 @@ class Replan(NamedTuple):
 
 
 class Replanner:
-    def __init__(self, dynamics: Dynamics, cost: BoundCost, settings: PlannerSettings) -> None:
+    """Plans on `dynamics`; with `exact`, a model of the same steps, it polishes on that."""
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        cost: BoundCost,
+        settings: PlannerSettings,
+        exact: Dynamics | None = None,
+    ) -> None:
         check_memory(dynamics, cost, settings.horizon, settings.memory_limit)
         self._dynamics, self._cost, self._settings = dynamics, cost, settings
-        self._descents: dict[tuple[int, int], Descent] = {}
+        self._exact = exact
+        self._descents: dict[tuple[int, int, bool], Descent] = {}
         self._idle = dynamics.clip(np.zeros((settings.horizon, dynamics.nu)))
         self._spread = settings.rival_noise * control_reach(dynamics)
         self._descent(settings.horizon)  # checks the settings
@@ -77,6 +86,8 @@ class Replanner:
             best = min(best, race(field, iterations - lead_in, improve, s.threads), key=_by_cost)
             spent += sum(lead_in + len(rival.history) for rival in field)
         improve(best, 0, final_gains=True)
+        if polished := self._polished(start, best, deadline):
+            best, spent = polished, spent + len(polished.history)
 
         failed = best.status in (Status.STALLED, Status.NO_DERIVATIVES, Status.DIVERGED)
         record = Replan(
@@ -86,15 +97,33 @@ class Replanner:
             best.gains = np.zeros((s.horizon, self._dynamics.nu, self._dynamics.space.tangent_size))
         return best if best.cost < math.inf else None, record
 
-    def _descent(self, horizon: int) -> Descent:
-        key, s = (threading.get_ident(), horizon), self._settings
+    def _descent(self, horizon: int, exact: Dynamics | None = None) -> Descent:
+        key, s = (threading.get_ident(), horizon, exact is None), self._settings
         if key not in self._descents:
             options = s.method, "inverse", s.tolerance, s.threads
-            self._descents[key] = Descent(self._dynamics, self._cost, horizon, *options)
+            self._descents[key] = Descent(exact or self._dynamics, self._cost, horizon, *options)
         return self._descents[key]
 
+    def _polished(self, start: Start, rough: Candidate, deadline: float) -> Candidate | None:
+        """A soft model finds the motion, but misjudges how hard the real robot kicks."""
+        if self._exact is None or rough.cost == math.inf or time.perf_counter() >= deadline:
+            return None
+        path, s = rough.trajectory, self._settings
+        law = Feedback(path.states, path.controls, rough.gains)
+        plan = Candidate(self._followed(self._exact, start, law))
+        self._descent(s.horizon, self._exact).improve(plan, start, s.polish, None, deadline)
+        return plan if plan.cost < math.inf else None
+
+    def _followed(self, dynamics: Dynamics, start: Start, plan: Feedback) -> Trajectory:
+        """The cheaper of following a plan with its gains and without."""
+        options = side_by_side(
+            lambda law: roll_out(dynamics, self._cost, start, plan.controls, law),
+            (plan, OPEN_LOOP),
+            self._settings.threads,
+        )
+        return min(options, key=_by_cost)
+
     def _warm_start(self, start: Start, old: Candidate | None) -> Trajectory:
-        """The cheaper of following the old plan with its gains and without."""
         setting = self._dynamics, self._cost, start
         if old is None:
             return roll_out(*setting, self._idle)
@@ -102,12 +131,8 @@ class Replanner:
         # Past its end, the old plan's last stretch of controls and gains holds its last state.
         rows = np.concatenate([np.arange(shift, horizon), np.arange(horizon - shift, horizon)])
         states = old.trajectory.states[np.minimum(np.arange(shift, horizon + shift), horizon)]
-        controls = old.trajectory.controls[rows]
-        laws = Feedback(states, controls, old.gains[rows]), OPEN_LOOP
-        options = side_by_side(
-            lambda law: roll_out(*setting, controls, law), laws, self._settings.threads
-        )
-        best = min(options, key=_by_cost)
+        law = Feedback(states, old.trajectory.controls[rows], old.gains[rows])
+        best = self._followed(self._dynamics, start, law)
         return best if best.cost < math.inf else roll_out(*setting, self._idle)
 
     def _random_guess(self, n: int, rng: np.random.Generator) -> tuple[Array, int]:

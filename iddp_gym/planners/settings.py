@@ -34,6 +34,7 @@ class PlannerSettings:
         substeps, integrator: replace the model's own.
         R, h: plan under `SoftContact` with these, whatever the model's own law.
         softening: replaces that of the model's `MujocoContact`.
+        polish: iterations that each replan's winner then gets on the task's own dynamics.
         memory_limit: as in `Problem`.
     """
 
@@ -56,12 +57,14 @@ class PlannerSettings:
     R: float | tuple[float, float] | None = None
     h: float | None = None
     softening: float | None = None
+    polish: int = 0
     memory_limit: float = MEMORY_LIMIT
 
     def __post_init__(self) -> None:
         for name in ("horizon", "replan_every", "iterations", "rival_hold", "stride", "threads"):
             checks.count(name, getattr(self, name))
-        checks.count("rivals", self.rivals, minimum=0)
+        for name in ("rivals", "polish"):
+            checks.count(name, getattr(self, name), minimum=0)
         for name, minimum in (("first_iterations", 1), ("first_rivals", 0), ("substeps", 1)):
             if getattr(self, name) is not None:
                 checks.count(name, getattr(self, name), minimum)
@@ -114,3 +117,11 @@ class PlannerSettings:
             h = h and max(h, changes.get("timestep", 0.0))
             changes["contact"] = SoftContact(law.R if self.R is None else self.R, h)
         return nominal.replace(**changes) if changes else nominal
+
+    def polishing_model_of(self, nominal: Dynamics) -> Dynamics | None:
+        """The nominal dynamics with each control held for `stride` steps, if plans are polished."""
+        if not self.polish:
+            return None
+        if isinstance(nominal, RobotDynamics | MujocoDynamics):
+            return nominal.replace(substeps=nominal.substeps * self.stride)
+        return nominal

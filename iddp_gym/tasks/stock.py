@@ -82,12 +82,11 @@ def _ant(model: RobotModel) -> Declaration:
     speed = JointSpeeds("root", (11.0, 0, 0, 0, 0, 0), (1.0, 0, 0, 0, 0, 0), norm=SmoothAbs(1.0))
     calm = JointSpeeds("root", weights=(0, 0, 0.015, 0.015, 0.015, 0.015))
     posture = [
-        # Far below the healthy 1 m: the real robot jumps higher than its soft model.
-        Bounds(JointPositions("root"), (-_ANY, -_ANY, 0.35), (_ANY, _ANY, 0.65), 60.0),
-        BodyAxis("torso", weights=0.5),
+        Bounds(JointPositions("root"), (-_ANY, -_ANY, 0.35), (_ANY, _ANY, 0.7), 120.0),
+        BodyAxis("torso", weights=2.0),
     ]
-    preset = {"substeps": 3, "horizon": 10, "iterations": 6, "softening": 2.5}
-    rivals = {"rivals": 18, "first_rivals": 18, "rival_noise": 0.25, "rival_hold": 2}
+    preset = {"substeps": 3, "horizon": 10, "iterations": 6, "softening": 5.0, "polish": 8}
+    rivals = {"rivals": 12, "first_rivals": 18, "rival_noise": 0.25, "rival_hold": 2}
     return _running(0.5, (3, [speed]), (1, [calm]), (6, posture)), preset | rivals
 
 

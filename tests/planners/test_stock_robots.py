@@ -47,3 +47,17 @@ def test_predict_refuses_a_batch_that_it_has_no_simulators_for():
 def test_another_environment_is_refused_with_the_known_ones():
     with pytest.raises(ValueError, match="Hopper-v5"):
         ig.IDDPPolicy.from_env(gym.make("Pendulum-v1"))
+
+
+def test_a_polished_plan_predicts_the_real_robot():
+    misses = {}
+    for polish in (0, 3):
+        env = make("Hopper-v5")
+        policy = ig.IDDPPolicy.from_env(env, polish=polish, first_rivals=0)
+        obs, memory = env.reset(seed=0)[0], policy.begin(0)
+        policy.act(obs, memory)
+        plan = memory.candidate.trajectory
+        for action in np.repeat(plan.controls[:15], policy.settings.stride, axis=0):
+            env.step(action)
+        misses[polish] = np.abs(env.unwrapped.state_vector() - plan.states[15]).max()
+    assert misses[3] < 1e-4 < 1e-2 < misses[0]
