@@ -92,7 +92,7 @@ def _ant(model: RobotModel) -> Declaration:
 
 def _humanoid(model: RobotModel) -> Declaration:
     limbs = model.joint_names[1:]
-    speed = JointSpeeds("root", (1.9, 0, 0, 0, 0, 0), (1.0, 0.3, 0, 0, 0, 0), norm=SmoothAbs(1.0))
+    speed = JointSpeeds("root", (2.2, 0, 0, 0, 0, 0), (1.0, 0.3, 0, 0, 0, 0), norm=SmoothAbs(1.0))
     calm = JointSpeeds(["root", *limbs], weights=[0, 0] + [0.015] * 4 + [0.0013] * len(limbs))
     posture = [
         Bounds(JointPositions("root"), (-_ANY, -_ANY, 1.15), (_ANY, _ANY, 1.6), 200.0),
@@ -102,7 +102,7 @@ def _humanoid(model: RobotModel) -> Declaration:
         BodyAxis("torso", weights=2.2),
         *(BodyAxis(shin, weights=0.5) for shin in ("left_shin", "right_shin")),
     ]
-    preset = {"stride": 2, "substeps": 3, "horizon": 24, "iterations": 4, "R": 0.14}
+    preset = {"stride": 2, "substeps": 3, "horizon": 24, "iterations": 12, "R": 0.14}
     return _running(0.6, (1, [speed]), (10, [calm]), (14, posture)), preset
 
 
