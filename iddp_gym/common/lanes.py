@@ -38,7 +38,7 @@ def add_scaled_lanes(total: Array, lanes: Array, factor: float) -> Array:
 class _Lanes(types.Type):
     def __init__(self, width: int) -> None:
         self.width = width
-        super().__init__(f"Lanes({width})")  # type: ignore[no-untyped-call]
+        super().__init__(f"Lanes({width})")
 
 
 @register_model(_Lanes)

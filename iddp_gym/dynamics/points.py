@@ -40,8 +40,20 @@ class PointSum:
 
     def _locate(self, states: Array, derivatives: int) -> tuple[Array, Array]:
         positions, jacobians = np.empty((len(states), 3)), np.zeros((derivatives, 3, self._nv))
-        scratch = np.zeros(len(self._links), LINK_STATE), np.zeros(self._nv, DOF_STATE)
-        _sum_points(self._links, self._moves, *scratch, *self._points, states, positions, jacobians)
+        links, dofs = np.zeros(len(self._links), LINK_STATE), np.zeros(self._nv, DOF_STATE)
+        carriers, points, shares = self._points
+        _sum_points(
+            self._links,
+            self._moves,
+            links,
+            dofs,
+            carriers,
+            points,
+            shares,
+            states,
+            positions,
+            jacobians,
+        )
         return positions, jacobians
 
 

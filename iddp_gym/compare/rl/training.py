@@ -65,7 +65,7 @@ def train(
                 model = _resume(folder, run, env) or _new_model(algo, settings, env, run)
             else:
                 env.obs_rms, env.ret_rms = model.env.obs_rms, model.env.ret_rms
-                env.seed(run["seed"] + settings.envs)
+                env.seed(seed + settings.envs)
                 model.set_env(env)
             remaining = -(-stage.steps // stage.hold) - model.num_timesteps
             if remaining > 0:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -116,8 +115,11 @@ class BackwardPass:
         # Shares are smaller than a thread's due, so that the one with other work takes fewer.
         size = math.ceil((end - first) / (3 * usable(self._threads) - 2))
         parts = [slice(at, min(at + size, end)) for at in range(first, end, size)]
-        works = [*also, *(functools.partial(differentiate, at) for at in parts)]
-        return all(side_by_side(operator.call, works, self._threads))
+        works: list[Callable[[], bool]] = [
+            *also,
+            *(functools.partial(differentiate, at) for at in parts),
+        ]
+        return all(side_by_side(lambda work: work(), works, self._threads))
 
     def _widened(self) -> tuple[Array, Array, Array]:
         horizon, nu, wide = self.gain_shape
