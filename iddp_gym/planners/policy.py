@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from iddp_gym.common.types import Array
-from iddp_gym.costs.cost import BoundCost
+from iddp_gym.costs.cost import BoundCost, Cost
 from iddp_gym.dynamics.engine.feedback import Feedback
 from iddp_gym.planners.plan import Plan
 from iddp_gym.planners.receding import Replan, Replanner
@@ -71,7 +71,8 @@ class IDDPPolicy(TaskPolicy[Episode]):
         if plan is None:
             self.settings = PlannerSettings.merge(task.planner, overrides)
             self.model = self.settings.model_of(task.dynamics)
-            cost = BoundCost(task.cost, self.model, self.settings.stride)
+            final = [term.scaled(self.settings.final_weight) for term in task.cost.final]
+            cost = BoundCost(Cost(task.cost.running, final), self.model, self.settings.stride)
             exact = self.settings.polishing_model_of(task.dynamics)
             self._replanner = Replanner(self.model, cost, self.settings, exact)
             self._load_kernels(cost)

@@ -35,6 +35,7 @@ class PlannerSettings:
         R, h: plan under `SoftContact` with these, whatever the model's own law.
         softening: replaces that of the model's `MujocoContact`.
         polish: iterations that each replan's winner then gets on the task's own dynamics.
+        final_weight: a factor on the task's final cost.
         memory_limit: as in `Problem`.
     """
 
@@ -58,6 +59,7 @@ class PlannerSettings:
     h: float | None = None
     softening: float | None = None
     polish: int = 0
+    final_weight: float = 1.0
     memory_limit: float = MEMORY_LIMIT
 
     def __post_init__(self) -> None:
@@ -68,8 +70,8 @@ class PlannerSettings:
         for name, minimum in (("first_iterations", 1), ("first_rivals", 0), ("substeps", 1)):
             if getattr(self, name) is not None:
                 checks.count(name, getattr(self, name), minimum)
-        checks.nonnegative("rival_noise", self.rival_noise)
-        checks.nonnegative("good_enough", self.good_enough)
+        for name in ("rival_noise", "good_enough", "final_weight"):
+            checks.nonnegative(name, getattr(self, name))
         if self.deadline is not None:
             checks.positive("deadline", self.deadline)
         if self.replan_every > self.horizon:

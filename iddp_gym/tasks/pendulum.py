@@ -24,7 +24,7 @@ def double_pendulum(
     dynamics = RobotDynamics(shipped_robot("double_pendulum"), timestep, integrator, SoftContact(R))
     cost = Cost(
         running=[State(GOAL, (1.0, 1.0, 0.01, 0.01), wrap=["shoulder"]), Control(0.1)],
-        final=[State(GOAL, (600.0, 600.0, 60.0, 60.0), wrap=["shoulder"])],
+        final=[State(GOAL, (100.0, 100.0, 10.0, 10.0), wrap=["shoulder"])],
     )
     return Task(
         dynamics,

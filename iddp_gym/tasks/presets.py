@@ -17,6 +17,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "rivals": 9,
         "first_rivals": 36,
         "rival_noise": 1.0,
+        "final_weight": 6.0,
         "good_enough": 0.005,
     },
     "leg_stand_up": _LEG | {"first_rivals": 12},
