@@ -129,5 +129,5 @@ def test_bad_observations(obs):
 
 def test_mppi_does_far_better_than_nothing():
     env = gym.make(PENDULUM_ID)
-    sampled = ig.evaluate(ig.MPPIPolicy.from_env(env), env, range(3)).returns.mean()
-    assert sampled > 0.5 * ig.evaluate(lambda obs: [0, 0], env, range(3)).returns.mean()
+    sampled = ig.evaluate(ig.MPPIPolicy.from_env(env, samples=128), env, range(6)).returns.mean()
+    assert sampled > 0.5 * ig.evaluate(lambda obs: [0, 0], env, range(6)).returns.mean()
