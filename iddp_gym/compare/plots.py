@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 from iddp_gym.compare.comparison import Comparison
 from iddp_gym.compare.statistics import Estimate
@@ -83,4 +84,12 @@ def _scale_returns(panel: Any, comparison: Comparison) -> None:
     """Costs span decades, and a linear axis would show only the worst policy."""
     returns = np.array([row["return"] for row in comparison.rows])
     if (returns < 0).all():
-        panel.set_yscale("symlog", linthresh=10.0 ** np.floor(np.log10(-returns.max())))
+        least = 10.0 ** np.floor(np.log10(-returns.max()))
+        panel.set_yscale("symlog", linthresh=least)
+        panel.yaxis.set_major_locator(
+            FixedLocator(
+                sorted(-least * digit * 10.0**decade for decade in range(12) for digit in (1, 2, 5))
+            )
+        )
+        panel.yaxis.set_major_formatter("{x:g}")
+        panel.autoscale(axis="y")  # the margins were those of the linear axis
