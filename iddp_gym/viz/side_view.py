@@ -15,6 +15,7 @@ from iddp_gym.viz.scene import Arrow, Scene, Snapshot
 Frame = NDArray[np.uint8]
 
 _SKY, _GROUND, _INK = (250, 250, 247), (222, 219, 210), (45, 52, 62)
+_UNSET_COLOUR = (0.5, 0.5, 0.5, 1.0)  # MuJoCo's default; any other overrides a material's
 _OVERSAMPLING = 2
 _GEOM = mujoco.mjtGeom
 _ANGLES = np.linspace(0.0, 2.0 * np.pi, 28, endpoint=False)
@@ -85,8 +86,9 @@ class SideView:
 
     def _draw_solid(self, pen: ImageDraw.ImageDraw, geom: int) -> None:
         model = self._scene.model
-        material = model.geom_matid[geom]
-        rgba = model.mat_rgba[material] if material >= 0 else model.geom_rgba[geom]
+        material, rgba = model.geom_matid[geom], model.geom_rgba[geom]
+        if material >= 0 and tuple(rgba) == _UNSET_COLOUR:
+            rgba = model.mat_rgba[material]
         if rgba[3] > 0:
             points = self._outline_points(geom)
             outline = (
