@@ -12,12 +12,12 @@ from iddp_gym.common.threads import side_by_side
 from iddp_gym.common.types import Array
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.engine.feedback import Feedback
-from iddp_gym.dynamics.interface import OPEN_LOOP, Dynamics
+from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.planners.noise import control_reach, held_noise
 from iddp_gym.planners.problem import check_memory
 from iddp_gym.planners.settings import PlannerSettings
 from iddp_gym.planners.solver.descent import Candidate, Descent, Status
-from iddp_gym.planners.solver.trajectory import Start, Trajectory, roll_out
+from iddp_gym.planners.solver.trajectory import Start, Trajectory, follow, roll_out
 
 # Rivals take turns in these: how many pieces they are first planned in, and how bold they are.
 _PIECES = (3, 2)
@@ -110,18 +110,9 @@ class Replanner:
             return None
         path, s = rough.trajectory, self._settings
         law = Feedback(path.states, path.controls, rough.gains)
-        plan = Candidate(self._followed(self._exact, start, law))
+        plan = Candidate(follow(self._exact, self._cost, start, law, s.threads))
         self._descent(s.horizon, self._exact).improve(plan, start, s.polish, None, deadline)
         return plan if plan.cost < math.inf else None
-
-    def _followed(self, dynamics: Dynamics, start: Start, plan: Feedback) -> Trajectory:
-        """The cheaper of following a plan with its gains and without."""
-        options = side_by_side(
-            lambda law: roll_out(dynamics, self._cost, start, plan.controls, law),
-            (plan, OPEN_LOOP),
-            self._settings.threads,
-        )
-        return min(options, key=_by_cost)
 
     def _warm_start(self, start: Start, old: Candidate | None) -> Trajectory:
         setting = self._dynamics, self._cost, start
@@ -132,7 +123,7 @@ class Replanner:
         rows = np.concatenate([np.arange(shift, horizon), np.arange(horizon - shift, horizon)])
         states = old.trajectory.states[np.minimum(np.arange(shift, horizon + shift), horizon)]
         law = Feedback(states, old.trajectory.controls[rows], old.gains[rows])
-        best = self._followed(self._dynamics, start, law)
+        best = follow(*setting, law, self._settings.threads)
         return best if best.cost < math.inf else roll_out(*setting, self._idle)
 
     def _random_guess(self, n: int, rng: np.random.Generator) -> tuple[Array, int]:
@@ -175,5 +166,5 @@ def race(
     return field[0]
 
 
-def _by_cost(option: Candidate | Trajectory) -> float:
+def _by_cost(option: Candidate) -> float:
     return option.cost

@@ -13,7 +13,7 @@ from iddp_gym.planners.auto_guess import search_guess
 from iddp_gym.planners.plan import Plan
 from iddp_gym.planners.problem import Problem
 from iddp_gym.planners.solver.descent import Candidate, Descent, Iteration, Status
-from iddp_gym.planners.solver.trajectory import Trajectory, roll_out
+from iddp_gym.planners.solver.trajectory import Trajectory, follow, roll_out
 
 
 def solve(
@@ -86,8 +86,7 @@ def _first_trajectory(problem: Problem, guess: Any, seed: int) -> Trajectory:
             checks.array("guess", guess.controls, zeros.shape),
         )
         gains = np.ascontiguousarray(np.concatenate([guess.gains, guess.rate_gains], 2), float)
-        followed = roll_out(*setting, controls, Feedback(states, controls, gains))
-        trajectory = min(followed, roll_out(*setting, controls), key=lambda option: option.cost)
+        trajectory = follow(*setting, Feedback(states, controls, gains))
     else:
         trajectory = roll_out(*setting, checks.array("guess", guess, zeros.shape))
     if trajectory.cost == math.inf and (fallback := roll_out(*setting, zeros)).cost < math.inf:

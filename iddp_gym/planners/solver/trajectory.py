@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from iddp_gym.common.threads import side_by_side
 from iddp_gym.common.types import Array
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.costs.term import Samples
@@ -50,3 +51,13 @@ def roll_out(
     total = float(np.add.reduce(stage_costs))
     total = total if done == len(controls) and math.isfinite(total) else math.inf
     return Trajectory(states, applied, rollout.accelerations[0, :done], samples, stage_costs, total)
+
+
+def follow(
+    dynamics: Dynamics, cost: BoundCost, start: Start, plan: Feedback, threads: int = 1
+) -> Trajectory:
+    """The cheaper of following a plan with its gains and without."""
+    options = side_by_side(
+        lambda law: roll_out(dynamics, cost, start, plan.controls, law), (plan, OPEN_LOOP), threads
+    )
+    return min(options, key=lambda option: option.cost)
