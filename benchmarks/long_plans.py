@@ -4,8 +4,8 @@ import functools
 import time
 
 import iddp_gym as ig
-from iddp_gym.common.jobs import Job, available_cores, run_jobs
 from iddp_gym.envs.ids import make
+from iddp_gym.support.jobs import Job, available_cores, run_jobs
 
 
 def plan_from(seed: int) -> dict[str, float]:

@@ -5,8 +5,8 @@ import against_mujoco
 import against_pinocchio
 
 from iddp_gym.cli.console import show_table
-from iddp_gym.common.machine import versions
 from iddp_gym.compare.tables import duration
+from iddp_gym.support.machine import versions
 
 PEERS = {"Crocoddyl": against_crocoddyl, "MuJoCo": against_mujoco, "Pinocchio": against_pinocchio}
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import iddp_gym as ig
-from iddp_gym.common.jobs import available_cores
 from iddp_gym.envs.ids import make
+from iddp_gym.support.jobs import available_cores
 from iddp_gym.tasks.stock import STOCK_ROBOTS
 
 QUADRUPED = f"{Path(__file__).parent.parent}/examples/quadruped.py:Quadruped-v0"

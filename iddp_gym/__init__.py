@@ -1,14 +1,12 @@
 """Contact-rich robot tasks for Gymnasium, and a planner that solves them with no training."""
 
 from iddp_gym import costs
-from iddp_gym.common.machine import VERSION
-from iddp_gym.common.storage import FileFormatError
-from iddp_gym.common.user_functions import SlowFunctionWarning
 from iddp_gym.compare.agent import Agent
 from iddp_gym.compare.baselines import load_baseline
 from iddp_gym.compare.demonstrations import Demonstrations
 from iddp_gym.compare.evaluation import evaluate
 from iddp_gym.compare.results import Results
+from iddp_gym.compiled.user_functions import SlowFunctionWarning
 from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.contact_laws import MujocoContact, SoftContact
 from iddp_gym.dynamics.errors import SimulationError, UnsupportedModelError
@@ -26,6 +24,8 @@ from iddp_gym.planners.policy import IDDPPolicy
 from iddp_gym.planners.problem import Problem
 from iddp_gym.planners.settings import PlannerSettings
 from iddp_gym.planners.solve import solve
+from iddp_gym.support.machine import VERSION
+from iddp_gym.support.storage import FileFormatError
 from iddp_gym.tasks.observation import Observation
 from iddp_gym.tasks.push import Push
 from iddp_gym.tasks.task import Task

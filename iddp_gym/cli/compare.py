@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from iddp_gym.cli import console
-from iddp_gym.common.jobs import available_cores
 from iddp_gym.compare.conditions import SWEEPS
 from iddp_gym.compare.entrants import parse_settings
 from iddp_gym.compare.tables import notes, tables
 from iddp_gym.envs.ids import find_spec
+from iddp_gym.support.jobs import available_cores
 
 
 def compare(

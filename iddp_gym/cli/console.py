@@ -14,8 +14,8 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
-from iddp_gym.common import jobs
-from iddp_gym.common.storage import check_writable
+from iddp_gym.support import jobs
+from iddp_gym.support.storage import check_writable
 
 _PLAIN_PROGRESS_SECONDS = 10.0
 

@@ -7,8 +7,8 @@ import gymnasium as gym
 import typer
 
 from iddp_gym.cli import compare, listing, paper, plan, run, train
-from iddp_gym.common.machine import VERSION
 from iddp_gym.dynamics.errors import SimulationError
+from iddp_gym.support.machine import VERSION
 
 app = typer.Typer(
     help=f"Contact-rich robot tasks, and a planner that needs no training. Version {VERSION}.",

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from iddp_gym.cli import console
-from iddp_gym.common import checks
-from iddp_gym.common.jobs import available_cores
+from iddp_gym.support import checks
+from iddp_gym.support.jobs import available_cores
 
 
 def paper(

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from iddp_gym.cli.console import announce, check_outputs
-from iddp_gym.common import checks
-from iddp_gym.common.storage import write_bytes
-from iddp_gym.common.types import Array
 from iddp_gym.dynamics.interface import Dynamics, Forces
 from iddp_gym.dynamics.loading.names import name_of
 from iddp_gym.envs.snapshots import snapshots_of
+from iddp_gym.support import checks
+from iddp_gym.support.storage import write_bytes
+from iddp_gym.support.types import Array
 from iddp_gym.viz import animation
 
 

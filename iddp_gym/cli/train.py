@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from iddp_gym.cli import console
-from iddp_gym.common.storage import check_writable
 from iddp_gym.compare.entrants import parse_settings
 from iddp_gym.compare.rl.extra import require_rl
 from iddp_gym.compare.rl.settings import settings_for
 from iddp_gym.envs.ids import find_spec
+from iddp_gym.support.storage import check_writable
 
 
 def train(

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.policy import Policy
-from iddp_gym.common.storage import Format, PathLike
-from iddp_gym.common.types import Array
+from iddp_gym.support import checks
+from iddp_gym.support.policy import Policy
+from iddp_gym.support.storage import Format, PathLike
+from iddp_gym.support.types import Array
 
 _FORMAT = Format("agent", version=1)
 _ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0.0)}

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from iddp_gym.common import checks
 from iddp_gym.compare.agent import Agent
 from iddp_gym.compare.rl.settings import ALGORITHMS
+from iddp_gym.support import checks
 from iddp_gym.tasks.catalogue import TASKS
 from iddp_gym.tasks.robots import ASSETS
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from iddp_gym.common import checks
+from iddp_gym.support import checks
 
 SWEEPS: dict[str, tuple[Any, ...]] = {
     "mass": (0.8, 1.2),

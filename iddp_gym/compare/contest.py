@@ -9,10 +9,6 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from iddp_gym.common.imports import import_user_module
-from iddp_gym.common.jobs import Job, Progress, Result, fingerprint, run_jobs
-from iddp_gym.common.machine import versions
-from iddp_gym.common.storage import PathLike, check_writable, write_text
 from iddp_gym.compare.baselines import baseline_paths
 from iddp_gym.compare.comparison import Comparison
 from iddp_gym.compare.conditions import SWEEPS, Condition, sweep_conditions
@@ -25,6 +21,10 @@ from iddp_gym.compare.rl.settings import ALGORITHMS
 from iddp_gym.compare.simple_policies import ZeroPolicy
 from iddp_gym.envs.ids import find_spec, make
 from iddp_gym.envs.task_env import TaskEnv
+from iddp_gym.support.imports import import_user_module
+from iddp_gym.support.jobs import Job, Progress, Result, fingerprint, run_jobs
+from iddp_gym.support.machine import versions
+from iddp_gym.support.storage import PathLike, check_writable, write_text
 from iddp_gym.viz.animation import frame_stride
 
 FILES = ("episodes.csv", "results.json", "report.html")

@@ -11,9 +11,6 @@ from typing import Any, cast
 
 from gymnasium.envs.registration import EnvSpec
 
-from iddp_gym.common import checks
-from iddp_gym.common.imports import import_user_module
-from iddp_gym.common.jobs import fingerprint
 from iddp_gym.compare.agent import Agent
 from iddp_gym.compare.baselines import baseline_paths
 from iddp_gym.compare.rl.extra import require_rl
@@ -23,6 +20,9 @@ from iddp_gym.envs.ids import make
 from iddp_gym.planners.mppi import MPPIPolicy
 from iddp_gym.planners.policy import IDDPPolicy
 from iddp_gym.planners.task_policy import task_of
+from iddp_gym.support import checks
+from iddp_gym.support.imports import import_user_module
+from iddp_gym.support.jobs import fingerprint
 
 _PLANNERS: dict[str, Any] = {"iddp": IDDPPolicy, "mppi": MPPIPolicy}
 _SIMPLE: dict[str, Any] = {"zero": ZeroPolicy, "random": RandomPolicy}

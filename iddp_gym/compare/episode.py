@@ -8,10 +8,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.dynamics.errors import SimulationError
 from iddp_gym.envs.task_env import TaskEnv
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 
 
 @dataclass

@@ -11,13 +11,13 @@ from typing import Any
 import cloudpickle
 import gymnasium as gym
 
-from iddp_gym.common import checks
-from iddp_gym.common.jobs import Job, Result, run_jobs
 from iddp_gym.compare.conditions import Condition
 from iddp_gym.compare.episode import run_episode
 from iddp_gym.compare.results import Outcome, Results
 from iddp_gym.compare.simple_policies import as_policy
 from iddp_gym.envs.ids import find_spec, make
+from iddp_gym.support import checks
+from iddp_gym.support.jobs import Job, Result, run_jobs
 
 REPORT_SEEDS = range(1000, 1100)
 _BUILT_KEPT = 16

@@ -7,10 +7,10 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from iddp_gym.common.jobs import Result
 from iddp_gym.compare.comparison import Comparison
 from iddp_gym.compare.plots import plot_returns, plot_sweeps
 from iddp_gym.compare.tables import Table, notes, tables
+from iddp_gym.support.jobs import Result
 from iddp_gym.viz.animation import draw_frames, encode_gif, frame_stride, tile
 from iddp_gym.viz.figures import encode
 from iddp_gym.viz.learning_plot import plot_learning

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from iddp_gym.common.storage import Format, PathLike
-from iddp_gym.common.types import Array
 from iddp_gym.compare.episode import Trace
+from iddp_gym.support.storage import Format, PathLike
+from iddp_gym.support.types import Array
 
 _FORMAT = Format("evaluation", version=1)
 _BINS_PER_DECADE = 100

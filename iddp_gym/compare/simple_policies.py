@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from iddp_gym.common.policy import Policy
-from iddp_gym.common.types import Array
+from iddp_gym.support.policy import Policy
+from iddp_gym.support.types import Array
 
 
 class ZeroPolicy(Policy[None]):

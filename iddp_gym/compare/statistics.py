@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from iddp_gym.common.types import Array
+from iddp_gym.support.types import Array
 
 _RESAMPLES = 5000
 

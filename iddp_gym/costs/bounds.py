@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.costs.norms import SmoothAbs
 from iddp_gym.costs.term import Samples, Term
 from iddp_gym.dynamics.interface import Dynamics
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 
 
 class Bounds(Term):

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from iddp_gym.common.types import Array
 from iddp_gym.costs.term import Samples, Term
 from iddp_gym.dynamics.interface import Dynamics
+from iddp_gym.support.types import Array
 
 
 class Cost:

@@ -6,9 +6,9 @@ In these kernels an array with one row holds for every step.
 import math
 from dataclasses import dataclass
 
-from iddp_gym.common import checks
-from iddp_gym.common.jit import inline, kernel
-from iddp_gym.common.types import Array, Indices
+from iddp_gym.compiled.jit import inline, kernel
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array, Indices
 
 
 @dataclass(frozen=True)

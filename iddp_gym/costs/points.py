@@ -6,13 +6,13 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.costs.norms import SmoothAbs
 from iddp_gym.costs.term import Samples, Term, at_steps
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.dynamics.loading.names import index_of
 from iddp_gym.dynamics.points import PointSum
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 
 
 class _PointTerm(Term):

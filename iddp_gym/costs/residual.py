@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.common.types import Array
-from iddp_gym.common.user_functions import UserFunction
+from iddp_gym.compiled.user_functions import UserFunction
 from iddp_gym.costs.norms import SmoothAbs
 from iddp_gym.costs.term import Samples, Term
 from iddp_gym.dynamics.differences import FIRST_STEP, differentiate_rows
 from iddp_gym.dynamics.interface import Dynamics
+from iddp_gym.support.types import Array
 
 
 class Residual(Term):

@@ -6,17 +6,17 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.jit import kernel
-from iddp_gym.common.types import Array, Indices
+from iddp_gym.compiled.jit import kernel
+from iddp_gym.compiled.manifold import store_column
+from iddp_gym.compiled.rotations import logarithm_jacobian
+from iddp_gym.compiled.vectors import load_at
 from iddp_gym.costs.norms import SmoothAbs
 from iddp_gym.costs.term import Samples, Term, at_steps
-from iddp_gym.dynamics.engine.manifold import store_column
-from iddp_gym.dynamics.engine.rotations import logarithm_jacobian
-from iddp_gym.dynamics.engine.vectors import load_at
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.dynamics.loading.names import index_of, name_of
 from iddp_gym.dynamics.loading.tree import BALL_JOINT, FREE_JOINT, HINGE_JOINT
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array, Indices
 
 
 class State(Term):

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, Self
 import mujoco
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array, Indices
 from iddp_gym.costs.norms import SmoothAbs, add_costs, add_derivatives, add_diagonal_derivatives
 from iddp_gym.dynamics.differences import SECOND_STEP, differentiate_rows
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.dynamics.state_space import StateSpace
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array, Indices
 
 
 class Samples(NamedTuple):

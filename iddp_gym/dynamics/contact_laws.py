@@ -7,8 +7,6 @@ from typing import Any, TypeAlias
 import mujoco
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array, Records
 from iddp_gym.dynamics.engine.model import (
     CONE,
     CONSTRAINT,
@@ -22,6 +20,8 @@ from iddp_gym.dynamics.loading.candidates import Candidate
 from iddp_gym.dynamics.loading.support import WAY_OUT
 from iddp_gym.dynamics.loading.tree import disabled
 from iddp_gym.dynamics.robot_model import RobotModel
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array, Records
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from iddp_gym.common.types import Array
 from iddp_gym.dynamics.state_space import StateSpace
+from iddp_gym.support.types import Array
 
 # Near the cube root of the rounding error, and its fourth root for differences of differences.
 FIRST_STEP = 2.0**-17

@@ -7,15 +7,15 @@ from typing import Any
 import numba
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.jit import allocating_stage
-from iddp_gym.common.linalg import copy, inner, solve_columns
-from iddp_gym.common.types import Array, Indices
-from iddp_gym.common.user_functions import FUNCTION, MATRIX, UserFunction, typed_kernel
+from iddp_gym.compiled.jit import allocating_stage
+from iddp_gym.compiled.linalg import copy, inner, solve_columns
+from iddp_gym.compiled.user_functions import FUNCTION, MATRIX, UserFunction, typed_kernel
 from iddp_gym.dynamics.differences import FIRST_STEP, SECOND_STEP, differentiate_rows
 from iddp_gym.dynamics.engine.feedback import Feedback, close_loop
 from iddp_gym.dynamics.interface import NO_HESSIANS, OPEN_LOOP, Dynamics, Rollouts
 from iddp_gym.dynamics.state_space import StateSpace
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array, Indices
 
 _TOLERANCE = 1e-13  # of Newton's step, relative to the state
 _ROUNDING = 1e-9  # a step this small that no longer lowers the residual is rounding

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Self
 import mujoco
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array, Indices
 from iddp_gym.dynamics.engine.feedback import Feedback
 from iddp_gym.dynamics.errors import SimulationError
 from iddp_gym.dynamics.state_space import StateSpace
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array, Indices
 
 OPEN_LOOP = Feedback(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0, 0)))
 NO_HESSIANS = np.zeros((0, 0, 0, 0))

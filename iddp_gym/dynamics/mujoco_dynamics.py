@@ -10,8 +10,6 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.dynamics.differences import SECOND_STEP, differentiate_rows
 from iddp_gym.dynamics.engine.feedback import Feedback, close_loop_compiled
 from iddp_gym.dynamics.errors import UnsupportedModelError
@@ -23,6 +21,8 @@ from iddp_gym.dynamics.loading.support import check_size
 from iddp_gym.dynamics.loading.tree import build_tree, control_range, quaternion_starts
 from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.dynamics.state_space import StateSpace
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 
 _DIFFERENCE_STEP = 1e-7
 _LIMIT_ROW = int(mujoco.mjtConstraint.mjCNSTR_LIMIT_JOINT)

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 import mujoco
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.dynamics.contact_laws import ContactLaw, MujocoContact, SoftContact, build_constraints
 from iddp_gym.dynamics.engine import model as engine
 from iddp_gym.dynamics.engine import queries, trajectories
@@ -27,6 +25,8 @@ from iddp_gym.dynamics.loading.tree import (
 )
 from iddp_gym.dynamics.robot_model import RobotModel, load_model
 from iddp_gym.dynamics.state_space import StateSpace
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 
 
 class _Scheme(NamedTuple):

@@ -5,14 +5,14 @@ import copy
 import mujoco
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.dynamics.loading.candidates import PLANE, find_contacts, find_joint_constraints
 from iddp_gym.dynamics.loading.names import index_of, name_of
 from iddp_gym.dynamics.loading.pairs import Pair, colliding_pairs
 from iddp_gym.dynamics.loading.sources import Source, read_mujoco_model
 from iddp_gym.dynamics.loading.support import check_size, check_support
 from iddp_gym.dynamics.loading.tree import FREE_JOINT, build_tree
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 
 
 class RobotModel:

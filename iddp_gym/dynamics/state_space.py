@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.jit import kernel
-from iddp_gym.common.types import Array, Indices
-from iddp_gym.dynamics.engine.manifold import difference, integrate
+from iddp_gym.compiled.jit import kernel
+from iddp_gym.compiled.manifold import difference, integrate
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array, Indices
 
 
 class StateSpace:

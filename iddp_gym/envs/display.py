@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.envs.snapshots import snapshot_of
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 
 RENDER_MODES = ("rgb_array", "human")
 

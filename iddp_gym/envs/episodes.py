@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.costs.term import Samples
 from iddp_gym.dynamics.interface import failed_step
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
 
 

@@ -5,10 +5,10 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
-from iddp_gym.common import checks
-from iddp_gym.common.imports import import_user_module
 from iddp_gym.dynamics.mujoco_dynamics import quiet_mujoco
 from iddp_gym.envs.registration import task_ids
+from iddp_gym.support import checks
+from iddp_gym.support.imports import import_user_module
 from iddp_gym.tasks.stock import STOCK_ROBOTS
 
 

@@ -3,12 +3,12 @@
 import dataclasses
 from typing import Any
 
-from iddp_gym.common import checks
 from iddp_gym.dynamics.loading.names import name_of
 from iddp_gym.dynamics.loading.tree import FREE_JOINT, SLIDE_JOINT
 from iddp_gym.dynamics.mujoco_dynamics import MujocoDynamics
 from iddp_gym.dynamics.robot import RobotDynamics
 from iddp_gym.dynamics.robot_model import RobotModel, alter
+from iddp_gym.support import checks
 from iddp_gym.tasks.push import Push
 from iddp_gym.tasks.task import Task
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import gymnasium as gym
 
-from iddp_gym.common import checks
 from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.envs.vector_env import TaskVectorEnv
+from iddp_gym.support import checks
 from iddp_gym.tasks.catalogue import TASKS
 from iddp_gym.tasks.task import Task
 

@@ -1,8 +1,8 @@
 """A robot's states and forces as the snapshots that the views draw."""
 
-from iddp_gym.common.types import Array
 from iddp_gym.dynamics.interface import Dynamics, Forces
 from iddp_gym.dynamics.robot import RobotDynamics
+from iddp_gym.support.types import Array
 from iddp_gym.viz.scene import Snapshot
 
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import gymnasium as gym
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.envs.display import RENDER_MODES, Display
 from iddp_gym.envs.episodes import Episodes
 from iddp_gym.envs.plant import disturb
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
 
 

@@ -10,11 +10,11 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.envs.display import Display
 from iddp_gym.envs.episodes import Episodes
 from iddp_gym.envs.plant import disturb
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
 
 Mask = NDArray[np.bool_]

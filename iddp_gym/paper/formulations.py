@@ -3,9 +3,9 @@
 import functools
 import itertools
 
-from iddp_gym.common.jobs import Job, Result
 from iddp_gym.paper.pendulum import MAX_ITERATIONS, METHOD_NAMES, swing_up
 from iddp_gym.paper.records import Report
+from iddp_gym.support.jobs import Job, Result
 from iddp_gym.viz.figures import encode, panels
 
 # The integrator, and which dynamics the backward pass differentiates.

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.common.jobs import Result
 from iddp_gym.costs import Control, State
 from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.contact_laws import SoftContact
@@ -18,6 +17,7 @@ from iddp_gym.dynamics.robot_model import RobotModel, load_model
 from iddp_gym.paper.records import record_of
 from iddp_gym.planners.problem import Problem
 from iddp_gym.planners.solve import solve
+from iddp_gym.support.jobs import Result
 from iddp_gym.tasks.pendulum import GOAL
 from iddp_gym.tasks.robots import shipped_robot
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from iddp_gym.common.jobs import Result
 from iddp_gym.planners.plan import Plan
+from iddp_gym.support.jobs import Result
 
 # A table's rows, and PNG pictures by the suffix of their file's name.
 Report: TypeAlias = tuple[list[dict[str, Any]], dict[str, bytes]]

@@ -4,11 +4,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from iddp_gym.common.jobs import Progress, run_jobs
-from iddp_gym.common.machine import versions
-from iddp_gym.common.storage import Format, write_bytes, write_csv
 from iddp_gym.paper import balance, formulations, stand_up, swing_ups, timestep
 from iddp_gym.paper.pendulum import swing_up
+from iddp_gym.support.jobs import Progress, run_jobs
+from iddp_gym.support.machine import versions
+from iddp_gym.support.storage import Format, write_bytes, write_csv
 
 EXPERIMENTS: dict[str, ModuleType] = {
     "swing-ups": swing_ups,

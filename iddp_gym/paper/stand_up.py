@@ -5,12 +5,12 @@ import itertools
 
 import numpy as np
 
-from iddp_gym.common.jobs import Job, Result
 from iddp_gym.paper.leg import R, ends_standing, paper_cost, time_lapse_of
 from iddp_gym.paper.pendulum import MAX_ITERATIONS, TOLERANCE
 from iddp_gym.paper.records import FIRST_SEED, Report, grouped, record_of
 from iddp_gym.planners.problem import Problem
 from iddp_gym.planners.solve import solve
+from iddp_gym.support.jobs import Job, Result
 from iddp_gym.tasks.leg import GOAL, leg_stand_up
 from iddp_gym.tasks.robots import shipped_robot
 from iddp_gym.viz.figures import encode, panels

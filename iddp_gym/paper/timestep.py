@@ -3,10 +3,10 @@
 import functools
 import itertools
 
-from iddp_gym.common.jobs import Job, Result
 from iddp_gym.paper.formulations import FORMULATIONS
 from iddp_gym.paper.pendulum import MAX_ITERATIONS, swing_up
 from iddp_gym.paper.records import Report, grouped
+from iddp_gym.support.jobs import Job, Result
 from iddp_gym.viz.figures import encode, panels
 
 

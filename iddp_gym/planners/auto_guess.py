@@ -6,13 +6,13 @@ its final cost is always near, and rivals get many chances.
 
 import numpy as np
 
-from iddp_gym.common.types import Array
 from iddp_gym.planners.noise import control_reach, held_noise
 from iddp_gym.planners.problem import Problem
 from iddp_gym.planners.receding import Replanner, race
 from iddp_gym.planners.settings import PlannerSettings
 from iddp_gym.planners.solver.descent import Candidate, Descent
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, roll_out
+from iddp_gym.support.types import Array
 
 _SECONDS_AHEAD = 1.0
 _RECEDING_RUNS = 3

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.planners.noise import control_reach
 from iddp_gym.planners.settings import PlannerSettings
 from iddp_gym.planners.task_policy import TaskPolicy
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
 
 _KNOTS = 8

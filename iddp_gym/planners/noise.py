@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from iddp_gym.common.types import Array
 from iddp_gym.dynamics.interface import Dynamics
+from iddp_gym.support.types import Array
 
 
 def control_reach(dynamics: Dynamics) -> Array:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from iddp_gym.common import checks
-from iddp_gym.common.storage import Format, PathLike
-from iddp_gym.common.types import Array
 from iddp_gym.dynamics.interface import Forces
 from iddp_gym.planners.solver.descent import Iteration
+from iddp_gym.support import checks
+from iddp_gym.support.storage import Format, PathLike
+from iddp_gym.support.types import Array
 
 _FORMAT = Format("plan", version=1)
 _SCALARS = ("cost", "running_cost", "initial_cost", "converged", "status", "dt")

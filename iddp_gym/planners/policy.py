@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.common.types import Array
 from iddp_gym.costs.cost import BoundCost, Cost
 from iddp_gym.dynamics.engine.feedback import Feedback
 from iddp_gym.planners.plan import Plan
@@ -15,6 +14,7 @@ from iddp_gym.planners.settings import PlannerSettings
 from iddp_gym.planners.solver.descent import Candidate
 from iddp_gym.planners.solver.trajectory import Start
 from iddp_gym.planners.task_policy import TaskPolicy, task_of
+from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
 
 _REPLANS_KEPT = 2000

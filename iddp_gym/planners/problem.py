@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.common import checks
 from iddp_gym.costs.cost import BoundCost, Cost
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.planners.solver.trajectory import Start
+from iddp_gym.support import checks
 
 MEMORY_LIMIT = 4e9
 

@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from iddp_gym.common.threads import side_by_side
-from iddp_gym.common.types import Array
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.engine.feedback import Feedback
 from iddp_gym.dynamics.interface import Dynamics
@@ -18,6 +16,8 @@ from iddp_gym.planners.problem import check_memory
 from iddp_gym.planners.settings import PlannerSettings
 from iddp_gym.planners.solver.descent import Candidate, Descent, Status
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, follow, roll_out
+from iddp_gym.support.threads import side_by_side
+from iddp_gym.support.types import Array
 
 # Rivals take turns in these: how many pieces they are first planned in, and how bold they are.
 _PIECES = (3, 2)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.common.types import Array
+from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
 
 _TURN = 2.0 * np.pi

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from iddp_gym.common import checks
 from iddp_gym.dynamics.contact_laws import MujocoContact, SoftContact
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.dynamics.mujoco_dynamics import MujocoDynamics
 from iddp_gym.dynamics.robot import RobotDynamics
 from iddp_gym.planners.problem import MEMORY_LIMIT
+from iddp_gym.support import checks
 
 
 @dataclass(frozen=True)

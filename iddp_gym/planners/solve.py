@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.common import checks
 from iddp_gym.dynamics.engine.feedback import Feedback
 from iddp_gym.planners.auto_guess import search_guess
 from iddp_gym.planners.plan import Plan
 from iddp_gym.planners.problem import Problem
 from iddp_gym.planners.solver.descent import Candidate, Descent, Iteration, Status
 from iddp_gym.planners.solver.trajectory import Trajectory, follow, roll_out
+from iddp_gym.support import checks
 
 
 def solve(

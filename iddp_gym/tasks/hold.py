@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iddp_gym.common.types import Array
+from iddp_gym.support.types import Array
 
 HOLD_SECONDS = 0.5
 

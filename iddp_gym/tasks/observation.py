@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 
 
 class Observation:

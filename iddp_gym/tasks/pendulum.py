@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from iddp_gym.common.types import Array
 from iddp_gym.costs import Control, State
 from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.contact_laws import SoftContact
 from iddp_gym.dynamics.robot import RobotDynamics
+from iddp_gym.support.types import Array
 from iddp_gym.tasks.hold import HOLD_SECONDS, HoldsGoal
 from iddp_gym.tasks.observation import Observation
 from iddp_gym.tasks.presets import preset

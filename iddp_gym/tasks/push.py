@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.dynamics.loading.names import index_of
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 
 
 @dataclass(frozen=True)

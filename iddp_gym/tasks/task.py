@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.costs.cost import BoundCost, Cost
 from iddp_gym.dynamics.interface import Dynamics
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 from iddp_gym.tasks.observation import Observation
 from iddp_gym.tasks.push import Push
 

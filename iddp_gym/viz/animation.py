@@ -7,7 +7,7 @@ import mujoco
 import numpy as np
 from PIL import Image
 
-from iddp_gym.common import checks
+from iddp_gym.support import checks
 from iddp_gym.viz.mujoco_view import MujocoView
 from iddp_gym.viz.scene import Snapshot
 from iddp_gym.viz.side_view import Frame, SideView

@@ -9,8 +9,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from iddp_gym.common import checks
-from iddp_gym.common.storage import PathLike, write_bytes
+from iddp_gym.support import checks
+from iddp_gym.support.storage import PathLike, write_bytes
 
 FORMATS = ("png", "svg", "pdf")
 _STYLE: Any = {

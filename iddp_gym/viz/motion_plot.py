@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from iddp_gym.common.types import Array
+from iddp_gym.support.types import Array
 from iddp_gym.viz.figures import literal, panels
 
 _MOST_LABELS = 12

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import mujoco
 import numpy as np
 
-from iddp_gym.common.types import Array
+from iddp_gym.support.types import Array
 
 CONTACT_COLOUR = (230, 126, 34)
 PUSH_COLOUR = (200, 40, 60)

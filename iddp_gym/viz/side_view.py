@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 from scipy.spatial import ConvexHull
 
-from iddp_gym.common.types import Array
+from iddp_gym.support.types import Array
 from iddp_gym.viz.scene import Arrow, Scene, Snapshot
 
 Frame = NDArray[np.uint8]

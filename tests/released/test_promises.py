@@ -10,9 +10,9 @@ import pytest
 from support.measures import error
 
 import iddp_gym as ig
-from iddp_gym.common import jobs
 from iddp_gym.compare.rl.training import RECORD
 from iddp_gym.paper.runner import RAW_DATA
+from iddp_gym.support import jobs
 from released import interface
 
 FILES = Path(__file__).with_name("files")

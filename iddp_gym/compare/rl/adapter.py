@@ -6,9 +6,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
 from iddp_gym.envs.vector_env import TaskVectorEnv
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 
 
 class SB3VecEnv(VecEnv):

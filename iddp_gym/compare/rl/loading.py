@@ -8,8 +8,8 @@ from typing import Any
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from iddp_gym.common.storage import FileFormatError
 from iddp_gym.compare.simple_policies import Predictor
+from iddp_gym.support.storage import FileFormatError
 
 # By the module of the saved policy's class. A2C shares PPO's policy, and DDPG shares TD3's.
 _ALGORITHMS: dict[str, Any] = {"common": PPO, "sac": SAC, "td3": TD3}

@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-from iddp_gym.common import checks
+from iddp_gym.support import checks
 
 ALGORITHMS = ("ppo", "sac")
 

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
-from iddp_gym.common.jit import inline, stage
-from iddp_gym.common.linalg import (
+from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.linalg import (
     add_row,
     cholesky_solve_columns,
     copy_matrix,
     zero_matrix,
 )
-from iddp_gym.common.products import transposed_product
-from iddp_gym.common.types import Array
+from iddp_gym.compiled.products import transposed_product
+from iddp_gym.compiled.vectors import load
 from iddp_gym.dynamics.engine.collision import collide
 from iddp_gym.dynamics.engine.constraint_derivatives import differentiate_constraints
 from iddp_gym.dynamics.engine.constraints import admit, measure_joint_constraints
@@ -23,7 +23,7 @@ from iddp_gym.dynamics.engine.newton import factor_newton_matrix, project_admitt
 from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
 from iddp_gym.dynamics.engine.rigid_bodies import mass_and_bias, place_links, sweep_velocities
 from iddp_gym.dynamics.engine.rigid_body_derivatives import subtract_rigid_body_derivatives
-from iddp_gym.dynamics.engine.vectors import load
+from iddp_gym.support.types import Array
 
 # (m, d, x, u, a, regions, out): sets out = ∂a/∂(q, v, u) at the acceleration a.
 Differentiator: TypeAlias = Callable[[Model, Data, Array, Array, Array, Regions, Array], bool]

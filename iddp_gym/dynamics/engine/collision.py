@@ -6,12 +6,8 @@ colliders, because a pyramidal friction cone is not the same in all directions.
 
 import math
 
-from iddp_gym.common.jit import inline, stage
-from iddp_gym.common.types import Record
-from iddp_gym.dynamics.engine.data import Data
-from iddp_gym.dynamics.engine.model import PLANE_CORNER, PLANE_RIM, PLANE_ROUND, SEGMENTS, Model
-from iddp_gym.dynamics.engine.spatial import Spatial, velocity_at
-from iddp_gym.dynamics.engine.vectors import (
+from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.vectors import (
     IDENTITY,
     ZERO,
     Vector,
@@ -28,6 +24,10 @@ from iddp_gym.dynamics.engine.vectors import (
     store,
     subtract,
 )
+from iddp_gym.dynamics.engine.data import Data
+from iddp_gym.dynamics.engine.model import PLANE_CORNER, PLANE_RIM, PLANE_ROUND, SEGMENTS, Model
+from iddp_gym.dynamics.engine.spatial import Spatial, velocity_at
+from iddp_gym.support.types import Record
 
 # Directions whose sine is below this count as parallel.
 _PARALLEL = 1e-8

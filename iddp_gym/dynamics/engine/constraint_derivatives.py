@@ -1,28 +1,8 @@
 """How the constraints' residuals and Jacobians change with the state, at fixed acceleration."""
 
-from iddp_gym.common.jit import stage
-from iddp_gym.common.types import Array
-from iddp_gym.dynamics.engine.collision import contact_motion
-from iddp_gym.dynamics.engine.constraints import (
-    contact_frame,
-    contact_load,
-    damped_twist,
-    store_rows,
-)
-from iddp_gym.dynamics.engine.data import Data
-from iddp_gym.dynamics.engine.model import BALL_LIMIT, SEGMENTS, Model
-from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
-from iddp_gym.dynamics.engine.rotations import logarithm_jacobian
-from iddp_gym.dynamics.engine.spatial import (
-    ZERO6,
-    add_scaled6,
-    cross_twist,
-    cross_wrench,
-    dot6,
-    load6,
-    velocity_at,
-)
-from iddp_gym.dynamics.engine.vectors import (
+from iddp_gym.compiled.jit import stage
+from iddp_gym.compiled.rotations import logarithm_jacobian
+from iddp_gym.compiled.vectors import (
     add,
     add_scaled,
     cross,
@@ -33,6 +13,26 @@ from iddp_gym.dynamics.engine.vectors import (
     scale,
     subtract,
 )
+from iddp_gym.dynamics.engine.collision import contact_motion
+from iddp_gym.dynamics.engine.constraints import (
+    contact_frame,
+    contact_load,
+    damped_twist,
+    store_rows,
+)
+from iddp_gym.dynamics.engine.data import Data
+from iddp_gym.dynamics.engine.model import BALL_LIMIT, SEGMENTS, Model
+from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
+from iddp_gym.dynamics.engine.spatial import (
+    ZERO6,
+    add_scaled6,
+    cross_twist,
+    cross_wrench,
+    dot6,
+    load6,
+    velocity_at,
+)
+from iddp_gym.support.types import Array
 
 
 @stage

@@ -2,17 +2,9 @@
 
 import math
 
-from iddp_gym.common.jit import inline, stage
-from iddp_gym.common.types import Array, Record, Records
-from iddp_gym.dynamics.engine.collision import find_tangent
-from iddp_gym.dynamics.engine.data import Data
-from iddp_gym.dynamics.engine.force_law import impedance
-from iddp_gym.dynamics.engine.model import BALL_LIMIT, DRY_FRICTION, LIMIT, SEGMENTS, Model
-from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
-from iddp_gym.dynamics.engine.rigid_bodies import sweep_response
-from iddp_gym.dynamics.engine.rotations import load_quaternion, rotation_between
-from iddp_gym.dynamics.engine.spatial import Spatial, add_scaled6, load6, velocity_at
-from iddp_gym.dynamics.engine.vectors import (
+from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.rotations import load_quaternion, rotation_between
+from iddp_gym.compiled.vectors import (
     ZERO,
     Matrix,
     add_scaled,
@@ -28,6 +20,14 @@ from iddp_gym.dynamics.engine.vectors import (
     store,
     store_at,
 )
+from iddp_gym.dynamics.engine.collision import find_tangent
+from iddp_gym.dynamics.engine.data import Data
+from iddp_gym.dynamics.engine.force_law import impedance
+from iddp_gym.dynamics.engine.model import BALL_LIMIT, DRY_FRICTION, LIMIT, SEGMENTS, Model
+from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
+from iddp_gym.dynamics.engine.rigid_bodies import sweep_response
+from iddp_gym.dynamics.engine.spatial import Spatial, add_scaled6, load6, velocity_at
+from iddp_gym.support.types import Array, Record, Records
 
 
 @stage

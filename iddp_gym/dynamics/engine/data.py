@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iddp_gym.common.types import Array, Indices, Records
 from iddp_gym.dynamics.engine.model import INDEX, REAL, Model, record
+from iddp_gym.support.types import Array, Indices, Records
 
 LINK_STATE = record(
     rotation=(REAL, 9),

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from iddp_gym.common.jit import kernel, stage
-from iddp_gym.common.types import Array, Indices
-from iddp_gym.dynamics.engine.manifold import difference
+from iddp_gym.compiled.jit import kernel, stage
+from iddp_gym.compiled.manifold import difference
+from iddp_gym.support.types import Array, Indices
 
 
 class Feedback(NamedTuple):

@@ -2,10 +2,10 @@
 
 import math
 
-from iddp_gym.common.jit import inline, stage
-from iddp_gym.common.types import Record, Records
+from iddp_gym.compiled.jit import inline, stage
 from iddp_gym.dynamics.engine.model import INTERVAL, PYRAMID
 from iddp_gym.dynamics.engine.regions import SEPARATE, SLIP, STICK, WITHIN, Regions, clamp, settle
+from iddp_gym.support.types import Record, Records
 
 
 @stage

@@ -8,8 +8,8 @@ the contact geometry and of the joint forces are shared.
 
 import numpy as np
 
-from iddp_gym.common.jit import allocating_stage, stage
-from iddp_gym.common.linalg import (
+from iddp_gym.compiled.jit import allocating_stage, stage
+from iddp_gym.compiled.linalg import (
     add_row,
     cholesky,
     cholesky_solve,
@@ -19,8 +19,7 @@ from iddp_gym.common.linalg import (
     solve_columns,
     zero_matrix,
 )
-from iddp_gym.common.products import transposed_product
-from iddp_gym.common.types import Array
+from iddp_gym.compiled.products import transposed_product
 from iddp_gym.dynamics.engine.acceleration import accelerate
 from iddp_gym.dynamics.engine.constraint_derivatives import differentiate_constraints
 from iddp_gym.dynamics.engine.data import Data
@@ -41,6 +40,7 @@ from iddp_gym.dynamics.engine.spatial import (
     load6,
     store6,
 )
+from iddp_gym.support.types import Array
 
 
 @allocating_stage

@@ -5,13 +5,13 @@ fixed point is the optimum. The usual sweep, normal first and friction after, ca
 force while a contact slides just above the floor.
 """
 
-from iddp_gym.common.jit import stage
-from iddp_gym.common.linalg import cholesky, cholesky_solve, copy, copy_matrix, inner
-from iddp_gym.common.types import Array
+from iddp_gym.compiled.jit import stage
+from iddp_gym.compiled.linalg import cholesky, cholesky_solve, copy, copy_matrix, inner
 from iddp_gym.dynamics.engine.data import Data
 from iddp_gym.dynamics.engine.force_law import project
 from iddp_gym.dynamics.engine.model import PYRAMID, Model
 from iddp_gym.dynamics.engine.regions import Regions
+from iddp_gym.support.types import Array
 
 _TOLERANCE = 1e-11  # between the forward and the inverse forces, relative
 _ROUNDING = 4e-15

@@ -4,8 +4,8 @@ D holds the joints' damping. Under `implicitfast` it also holds the actuators' v
 for a loose body, the derivative C of its bias force.
 """
 
-from iddp_gym.common.jit import stage
-from iddp_gym.common.linalg import (
+from iddp_gym.compiled.jit import stage
+from iddp_gym.compiled.linalg import (
     cholesky,
     cholesky_solve_columns,
     copy_matrix,
@@ -13,7 +13,7 @@ from iddp_gym.common.linalg import (
     solve_columns,
     zero_matrix,
 )
-from iddp_gym.common.types import Array
+from iddp_gym.compiled.vectors import ZERO
 from iddp_gym.dynamics.engine.data import Data, Work
 from iddp_gym.dynamics.engine.model import IMPLICIT_DAMPING, Model
 from iddp_gym.dynamics.engine.rigid_bodies import sweep_response, sweep_velocities
@@ -21,7 +21,7 @@ from iddp_gym.dynamics.engine.rigid_body_derivatives import (
     subtract_mass_derivative,
     subtract_rigid_body_derivatives,
 )
-from iddp_gym.dynamics.engine.vectors import ZERO
+from iddp_gym.support.types import Array
 
 
 @stage

@@ -1,12 +1,12 @@
 """Dampers, springs and actuators, and their derivatives."""
 
-from iddp_gym.common.jit import inline, stage
-from iddp_gym.common.types import Array, Record
+from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.rotations import load_quaternion, logarithm_jacobian, rotation_between
+from iddp_gym.compiled.vectors import Vector
 from iddp_gym.dynamics.engine.data import Data
 from iddp_gym.dynamics.engine.model import BALL, Model
 from iddp_gym.dynamics.engine.regions import WITHIN, Regions, clamp
-from iddp_gym.dynamics.engine.rotations import load_quaternion, logarithm_jacobian, rotation_between
-from iddp_gym.dynamics.engine.vectors import Vector
+from iddp_gym.support.types import Array, Record
 
 
 @stage

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from iddp_gym.common.types import Array, Indices, Records
+from iddp_gym.support.types import Array, Indices, Records
 
 
 def record(**fields: Any) -> np.dtype[Any]:

@@ -3,13 +3,13 @@
 Its gradient is the inverse dynamics r(a) = M a - τ - Jᵀ f(a), with f the closed-form force.
 """
 
-from iddp_gym.common.jit import inline, stage
-from iddp_gym.common.linalg import add_row, cholesky, cholesky_solve, copy_matrix, inner
-from iddp_gym.common.types import Array, Indices, Records
+from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.linalg import add_row, cholesky, cholesky_solve, copy_matrix, inner
 from iddp_gym.dynamics.engine.data import Data
 from iddp_gym.dynamics.engine.force_law import project
 from iddp_gym.dynamics.engine.model import Model
 from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
+from iddp_gym.support.types import Array, Indices, Records
 
 _TOLERANCE = 1e-13  # of the gradient, relative to the forces that it sums
 _MAX_ITERATIONS = 200

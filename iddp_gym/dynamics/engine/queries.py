@@ -1,7 +1,11 @@
 """The kernels that Python calls about single states: forward and inverse dynamics, and points."""
 
-from iddp_gym.common.jit import kernel
-from iddp_gym.common.types import Array, Indices
+from iddp_gym.compiled.jit import kernel
+from iddp_gym.compiled.vectors import (
+    load,
+    store,
+    subtract,
+)
 from iddp_gym.dynamics.engine.acceleration import accelerate, prepare
 from iddp_gym.dynamics.engine.collision import collide
 from iddp_gym.dynamics.engine.constraints import add_reported_forces
@@ -10,11 +14,7 @@ from iddp_gym.dynamics.engine.model import Model
 from iddp_gym.dynamics.engine.newton import inverse_residual
 from iddp_gym.dynamics.engine.regions import Regions
 from iddp_gym.dynamics.engine.rigid_bodies import place_links
-from iddp_gym.dynamics.engine.vectors import (
-    load,
-    store,
-    subtract,
-)
+from iddp_gym.support.types import Array, Indices
 
 
 @kernel

@@ -7,8 +7,8 @@ that smooth piece past its edges so that derivatives can be differenced safely.
 
 from typing import NamedTuple
 
-from iddp_gym.common.jit import inline
-from iddp_gym.common.types import Indices
+from iddp_gym.compiled.jit import inline
+from iddp_gym.support.types import Indices
 
 # A cone's regions. A pyramid's region has one bit for each edge that pushes.
 SEPARATE, STICK, SLIP = range(3)

@@ -2,23 +2,9 @@
 
 import math
 
-from iddp_gym.common.jit import stage
-from iddp_gym.common.types import Array, Record, Records
-from iddp_gym.dynamics.engine.model import BALL, HINGE, SLIDE
-from iddp_gym.dynamics.engine.rotations import load_quaternion, to_matrix
-from iddp_gym.dynamics.engine.spatial import (
-    ZERO6,
-    add6,
-    add_scaled6,
-    apply_inertia,
-    cross_twist,
-    cross_wrench,
-    dot6,
-    load6,
-    load_symmetric,
-    store6,
-)
-from iddp_gym.dynamics.engine.vectors import (
+from iddp_gym.compiled.jit import stage
+from iddp_gym.compiled.rotations import load_quaternion, to_matrix
+from iddp_gym.compiled.vectors import (
     IDENTITY,
     ZERO,
     Vector,
@@ -36,6 +22,20 @@ from iddp_gym.dynamics.engine.vectors import (
     subtract,
     transpose,
 )
+from iddp_gym.dynamics.engine.model import BALL, HINGE, SLIDE
+from iddp_gym.dynamics.engine.spatial import (
+    ZERO6,
+    add6,
+    add_scaled6,
+    apply_inertia,
+    cross_twist,
+    cross_wrench,
+    dot6,
+    load6,
+    load_symmetric,
+    store6,
+)
+from iddp_gym.support.types import Array, Record, Records
 
 
 @stage

@@ -5,8 +5,8 @@ Dynamics using Spatial Vector Algebra". Their 6×6 Coriolis matrix acts on the a
 twist alone, so a subtree's momentum and the rate of its rotational inertia determine it.
 """
 
-from iddp_gym.common.jit import inline, stage
-from iddp_gym.common.types import Array, Record, Records
+from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.vectors import Vector, add, add_scaled, apply, cross, dot, scale
 from iddp_gym.dynamics.engine.spatial import (
     Spatial,
     add6,
@@ -18,7 +18,7 @@ from iddp_gym.dynamics.engine.spatial import (
     load_symmetric,
     store6,
 )
-from iddp_gym.dynamics.engine.vectors import Vector, add, add_scaled, apply, cross, dot, scale
+from iddp_gym.support.types import Array, Record, Records
 
 
 @stage

@@ -1,20 +1,20 @@
 """The classical fourth-order Runge-Kutta method, with Munthe-Kaas's correction for rotations."""
 
-from iddp_gym.common.jit import inline, stage
-from iddp_gym.common.linalg import add_row, copy_matrix, fill, zero_matrix
-from iddp_gym.common.types import Array, Indices
-from iddp_gym.dynamics.engine.acceleration import Differentiator, accelerate, chain
-from iddp_gym.dynamics.engine.constraints import add_reported_forces
-from iddp_gym.dynamics.engine.data import Data, Work
-from iddp_gym.dynamics.engine.manifold import (
+from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.linalg import add_row, copy_matrix, fill, zero_matrix
+from iddp_gym.compiled.manifold import (
     integrate,
     integrate_sensitivity,
     load_column,
     store_column,
 )
+from iddp_gym.compiled.vectors import Vector, add, add_scaled, cross, load_at, store_at
+from iddp_gym.dynamics.engine.acceleration import Differentiator, accelerate, chain
+from iddp_gym.dynamics.engine.constraints import add_reported_forces
+from iddp_gym.dynamics.engine.data import Data, Work
 from iddp_gym.dynamics.engine.model import Model
 from iddp_gym.dynamics.engine.regions import Regions
-from iddp_gym.dynamics.engine.vectors import Vector, add, add_scaled, cross, load_at, store_at
+from iddp_gym.support.types import Array, Indices
 
 _NODES = (0.0, 0.5, 0.5, 1.0)
 _WEIGHTS = (1.0 / 6.0, 1.0 / 3.0, 1.0 / 3.0, 1.0 / 6.0)

@@ -7,9 +7,8 @@ times centre of mass, then mass.
 
 from typing import TypeAlias
 
-from iddp_gym.common.jit import inline
-from iddp_gym.common.types import Array
-from iddp_gym.dynamics.engine.vectors import (
+from iddp_gym.compiled.jit import inline
+from iddp_gym.compiled.vectors import (
     ZERO,
     Matrix,
     Vector,
@@ -21,6 +20,7 @@ from iddp_gym.dynamics.engine.vectors import (
     scale,
     subtract,
 )
+from iddp_gym.support.types import Array
 
 Spatial: TypeAlias = tuple[Vector, Vector]
 

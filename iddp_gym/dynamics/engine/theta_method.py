@@ -7,8 +7,8 @@ backward Euler and (½, ½) for the implicit midpoint rule.
 
 import math
 
-from iddp_gym.common.jit import inline, stage
-from iddp_gym.common.linalg import (
+from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.linalg import (
     copy,
     copy_matrix,
     fill,
@@ -16,8 +16,10 @@ from iddp_gym.common.linalg import (
     solve_columns,
     zero_matrix,
 )
-from iddp_gym.common.products import transposed_product
-from iddp_gym.common.types import Array
+from iddp_gym.compiled.manifold import integrate, integrate_sensitivity
+from iddp_gym.compiled.products import transposed_product
+from iddp_gym.compiled.rotations import exponential_jacobian
+from iddp_gym.compiled.vectors import apply_transposed, load_at, store_at
 from iddp_gym.dynamics.engine.acceleration import (
     Differentiator,
     accelerate,
@@ -27,11 +29,9 @@ from iddp_gym.dynamics.engine.acceleration import (
 from iddp_gym.dynamics.engine.constraints import add_reported_forces
 from iddp_gym.dynamics.engine.data import Data, Work
 from iddp_gym.dynamics.engine.implicit_damping import damp, differentiate_damping, solve_damped
-from iddp_gym.dynamics.engine.manifold import integrate, integrate_sensitivity
 from iddp_gym.dynamics.engine.model import EXPLICIT_DAMPING, Model
 from iddp_gym.dynamics.engine.regions import Regions
-from iddp_gym.dynamics.engine.rotations import exponential_jacobian
-from iddp_gym.dynamics.engine.vectors import apply_transposed, load_at, store_at
+from iddp_gym.support.types import Array
 
 _TOLERANCE = 1e-13
 _MAX_ITERATIONS = 60

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import mujoco
 import numpy as np
 
-from iddp_gym.common.types import Array, Records
 from iddp_gym.dynamics.engine.model import (
     BALL_LIMIT,
     DRY_FRICTION,
@@ -22,6 +21,7 @@ from iddp_gym.dynamics.engine.model import (
 from iddp_gym.dynamics.loading.names import name_of
 from iddp_gym.dynamics.loading.pairs import Pair
 from iddp_gym.dynamics.loading.tree import BALL_JOINT, Tree, disabled, pose
+from iddp_gym.support.types import Array, Records
 
 PLANE, SPHERE, CAPSULE, CYLINDER, BOX = (
     int(getattr(mujoco.mjtGeom, f"mjGEOM_{name}"))

@@ -4,7 +4,7 @@ from typing import SupportsInt
 
 import mujoco
 
-from iddp_gym.common import checks
+from iddp_gym.support import checks
 
 
 def name_of(mj: mujoco.MjModel, kind: str, index: SupportsInt) -> str:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import mujoco
 import numpy as np
 
-from iddp_gym.common.types import Array
 from iddp_gym.dynamics.loading.tree import disabled
+from iddp_gym.support.types import Array
 
 
 class Pair(NamedTuple):

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import mujoco
 import numpy as np
 
-from iddp_gym.common import checks
+from iddp_gym.support import checks
 
 Source: TypeAlias = "str | os.PathLike[str] | mujoco.MjSpec | mujoco.MjModel"
 

@@ -6,8 +6,8 @@ import mujoco
 import numpy as np
 from numpy.typing import NDArray
 
-from iddp_gym.common.types import Array, Indices, Records
 from iddp_gym.dynamics.engine.model import ACTUATOR, BALL, DOF, HINGE, LINK, SLIDE
+from iddp_gym.support.types import Array, Indices, Records
 
 FREE_JOINT = int(mujoco.mjtJoint.mjJNT_FREE)
 BALL_JOINT = int(mujoco.mjtJoint.mjJNT_BALL)

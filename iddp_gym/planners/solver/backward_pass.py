@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iddp_gym.common.threads import side_by_side, usable
-from iddp_gym.common.types import Array, Indices
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.interface import NO_HESSIANS, Dynamics
 from iddp_gym.planners.solver.box_qp import make_box_qp
 from iddp_gym.planners.solver.riccati import make_sweep, sweep_backward
 from iddp_gym.planners.solver.trajectory import Trajectory
+from iddp_gym.support.threads import side_by_side, usable
+from iddp_gym.support.types import Array, Indices
 
 # Second derivatives are held for a window of steps at a time, which bounds their memory.
 WINDOW_BYTES = 64e6

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iddp_gym.common.jit import inline, stage
-from iddp_gym.common.linalg import cholesky, cholesky_solve, inner
-from iddp_gym.common.types import Array, Indices
+from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.linalg import cholesky, cholesky_solve, inner
+from iddp_gym.support.types import Array, Indices
 
 
 class BoxQP(NamedTuple):

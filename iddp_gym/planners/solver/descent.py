@@ -7,14 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from iddp_gym.common import checks
-from iddp_gym.common.threads import side_by_side, usable
-from iddp_gym.common.types import Array
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.engine.feedback import Feedback
 from iddp_gym.dynamics.interface import DERIVATIVES, OPEN_LOOP, Dynamics
 from iddp_gym.planners.solver.backward_pass import BackwardPass, Step
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, roll_out
+from iddp_gym.support import checks
+from iddp_gym.support.threads import side_by_side, usable
+from iddp_gym.support.types import Array
 
 METHODS = ("ilqr", "ddp")
 

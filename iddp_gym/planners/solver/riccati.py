@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iddp_gym.common.jit import inline, kernel
-from iddp_gym.common.linalg import cholesky_solve_columns, inner
-from iddp_gym.common.products import transposed_product
-from iddp_gym.common.types import Array, Indices
+from iddp_gym.compiled.jit import inline, kernel
+from iddp_gym.compiled.linalg import cholesky_solve_columns, inner
+from iddp_gym.compiled.products import transposed_product
 from iddp_gym.planners.solver.box_qp import BoxQP, solve_box_qp
+from iddp_gym.support.types import Array, Indices
 
 # The entries of `Sweep.totals`. A step of length α is expected to change the cost by
 # α SLOPE + α² CURVATURE; GRADIENT is the largest entry of Q_u that no limit holds back.

@@ -3,8 +3,8 @@
 import math
 from typing import TypeAlias
 
-from iddp_gym.common.jit import inline
-from iddp_gym.common.types import Array
+from iddp_gym.compiled.jit import inline
+from iddp_gym.support.types import Array
 
 Vector: TypeAlias = tuple[float, float, float]
 Matrix: TypeAlias = tuple[Vector, Vector, Vector]

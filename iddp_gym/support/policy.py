@@ -5,8 +5,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from iddp_gym.common import checks
-from iddp_gym.common.types import Array
+from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 
 Memory = TypeVar("Memory")
 

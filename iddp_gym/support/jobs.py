@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from iddp_gym.common import checks
-from iddp_gym.common.machine import VERSION
-from iddp_gym.common.storage import FileFormatError, Format, PathLike, check_writable
+from iddp_gym.support import checks
+from iddp_gym.support.machine import VERSION
+from iddp_gym.support.storage import FileFormatError, Format, PathLike, check_writable
 
 _FORMAT = Format("job result", version=1)
 Result = dict[str, Any]

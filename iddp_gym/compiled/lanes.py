@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from iddp_gym.common.types import Array
+from iddp_gym.support.types import Array
 
 _lowers: Callable[..., Callable[[Any], Any]] = lower_builtin
 

@@ -4,9 +4,8 @@
 places earlier, and turn about the body's own axes.
 """
 
-from iddp_gym.common.jit import inline, stage
-from iddp_gym.common.types import Array, Indices
-from iddp_gym.dynamics.engine.rotations import (
+from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.rotations import (
     compose,
     exponential,
     exponential_jacobian,
@@ -14,7 +13,7 @@ from iddp_gym.dynamics.engine.rotations import (
     rotation_between,
     to_matrix,
 )
-from iddp_gym.dynamics.engine.vectors import (
+from iddp_gym.compiled.vectors import (
     Matrix,
     Vector,
     apply,
@@ -22,6 +21,7 @@ from iddp_gym.dynamics.engine.vectors import (
     store_at,
     transpose,
 )
+from iddp_gym.support.types import Array, Indices
 
 
 @stage

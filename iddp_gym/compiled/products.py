@@ -1,8 +1,8 @@
 """The matrix product, in blocks that stay in registers."""
 
-from iddp_gym.common.jit import inline, stage
-from iddp_gym.common.lanes import add_scaled_lanes, load_lanes, store_lanes, zero_lanes
-from iddp_gym.common.types import Array
+from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.lanes import add_scaled_lanes, load_lanes, store_lanes, zero_lanes
+from iddp_gym.support.types import Array
 
 
 @stage

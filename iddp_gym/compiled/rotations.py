@@ -3,9 +3,8 @@
 import math
 from typing import TypeAlias
 
-from iddp_gym.common.jit import inline, stage
-from iddp_gym.common.types import Array
-from iddp_gym.dynamics.engine.vectors import (
+from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.vectors import (
     IDENTITY,
     Matrix,
     Vector,
@@ -15,6 +14,7 @@ from iddp_gym.dynamics.engine.vectors import (
     length,
     scale,
 )
+from iddp_gym.support.types import Array
 
 Quaternion: TypeAlias = tuple[float, float, float, float]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.common.types import Array
+from iddp_gym.support.types import Array
 
 
 def array(

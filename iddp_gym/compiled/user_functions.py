@@ -10,8 +10,8 @@ import numpy as np
 from numba import types
 from numba.extending import is_jitted
 
-from iddp_gym.common.jit import allocating_kernel
-from iddp_gym.common.types import Array
+from iddp_gym.compiled.jit import allocating_kernel
+from iddp_gym.support.types import Array
 
 VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
 # Every user function is adapted to (a, b, c) -> flat vector, so one cached kernel serves them all.

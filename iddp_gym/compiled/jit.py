@@ -14,7 +14,7 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from iddp_gym.common.whole_program import KernelPipeline, StagePipeline
+from iddp_gym.compiled.whole_program import KernelPipeline, StagePipeline
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -1,1 +1,0 @@
-"""What every layer needs: compilation, input checks, small linear algebra and files."""

@@ -1,0 +1,1 @@
+"""Numba's options and cache, users' functions, and small linear algebra and rotations."""

@@ -1,0 +1,1 @@
+"""Input checks, versioned files, jobs and threads: no physics, and no Numba."""
