@@ -7,7 +7,12 @@ from typing import Any, TypeAlias
 import mujoco
 import numpy as np
 
-from iddp_gym.dynamics.engine.model import (
+from iddp_gym.dynamics.errors import UnsupportedModelError
+from iddp_gym.dynamics.loading.candidates import Candidate
+from iddp_gym.dynamics.loading.support import WAY_OUT
+from iddp_gym.dynamics.loading.tree import disabled
+from iddp_gym.dynamics.robot_model import RobotModel
+from iddp_gym.engine.model import (
     CONE,
     CONSTRAINT,
     DRY_FRICTION,
@@ -15,11 +20,6 @@ from iddp_gym.dynamics.engine.model import (
     PYRAMID,
     SEGMENTS,
 )
-from iddp_gym.dynamics.errors import UnsupportedModelError
-from iddp_gym.dynamics.loading.candidates import Candidate
-from iddp_gym.dynamics.loading.support import WAY_OUT
-from iddp_gym.dynamics.loading.tree import disabled
-from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array, Records
 

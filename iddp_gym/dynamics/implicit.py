@@ -11,9 +11,9 @@ from iddp_gym.compiled.jit import allocating_stage
 from iddp_gym.compiled.linalg import copy, inner, solve_columns
 from iddp_gym.compiled.user_functions import FUNCTION, MATRIX, UserFunction, typed_kernel
 from iddp_gym.dynamics.differences import FIRST_STEP, SECOND_STEP, differentiate_rows
-from iddp_gym.dynamics.engine.feedback import Feedback, close_loop
 from iddp_gym.dynamics.interface import NO_HESSIANS, OPEN_LOOP, Dynamics, Rollouts
 from iddp_gym.dynamics.state_space import StateSpace
+from iddp_gym.engine.feedback import Feedback, close_loop
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array, Indices
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Self
 import mujoco
 import numpy as np
 
-from iddp_gym.dynamics.engine.feedback import Feedback
 from iddp_gym.dynamics.errors import SimulationError
 from iddp_gym.dynamics.state_space import StateSpace
+from iddp_gym.engine.feedback import Feedback
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array, Indices
 

@@ -11,7 +11,6 @@ import mujoco
 import numpy as np
 
 from iddp_gym.dynamics.differences import SECOND_STEP, differentiate_rows
-from iddp_gym.dynamics.engine.feedback import Feedback, close_loop_compiled
 from iddp_gym.dynamics.errors import UnsupportedModelError
 from iddp_gym.dynamics.interface import NO_HESSIANS, OPEN_LOOP, Dynamics, Rollouts
 from iddp_gym.dynamics.loading.candidates import candidate_of, find_contacts
@@ -21,6 +20,7 @@ from iddp_gym.dynamics.loading.support import check_size
 from iddp_gym.dynamics.loading.tree import build_tree, control_range, quaternion_starts
 from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.dynamics.state_space import StateSpace
+from iddp_gym.engine.feedback import Feedback, close_loop_compiled
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
 

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from iddp_gym.compiled.jit import kernel
 from iddp_gym.compiled.manifold import load_column, store_column
 from iddp_gym.compiled.vectors import ZERO, add, add_scaled, apply, load, load_matrix, store
-from iddp_gym.dynamics.engine.data import DOF_STATE, LINK_STATE
-from iddp_gym.dynamics.engine.model import LINK
-from iddp_gym.dynamics.engine.rigid_bodies import place_links
-from iddp_gym.dynamics.engine.spatial import load6, velocity_at
 from iddp_gym.dynamics.loading.tree import build_tree
+from iddp_gym.engine.bodies.rigid_bodies import place_links
+from iddp_gym.engine.bodies.spatial import load6, velocity_at
+from iddp_gym.engine.data import DOF_STATE, LINK_STATE
+from iddp_gym.engine.model import LINK
 from iddp_gym.support.types import Array, Indices, Records
 
 

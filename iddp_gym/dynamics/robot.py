@@ -7,11 +7,6 @@ import mujoco
 import numpy as np
 
 from iddp_gym.dynamics.contact_laws import ContactLaw, MujocoContact, SoftContact, build_constraints
-from iddp_gym.dynamics.engine import model as engine
-from iddp_gym.dynamics.engine import queries, trajectories
-from iddp_gym.dynamics.engine.data import Data, Work, make_data, make_work
-from iddp_gym.dynamics.engine.feedback import Feedback
-from iddp_gym.dynamics.engine.inverse_derivatives import linearize_inverse
 from iddp_gym.dynamics.errors import SimulationError, UnsupportedModelError
 from iddp_gym.dynamics.interface import NO_HESSIANS, OPEN_LOOP, Dynamics, Forces, Rollouts
 from iddp_gym.dynamics.loading.sources import Source
@@ -25,6 +20,11 @@ from iddp_gym.dynamics.loading.tree import (
 )
 from iddp_gym.dynamics.robot_model import RobotModel, load_model
 from iddp_gym.dynamics.state_space import StateSpace
+from iddp_gym.engine import model as engine
+from iddp_gym.engine import queries, trajectories
+from iddp_gym.engine.data import Data, Work, make_data, make_work
+from iddp_gym.engine.feedback import Feedback
+from iddp_gym.engine.inverse_derivatives import linearize_inverse
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from iddp_gym.costs.cost import BoundCost, Cost
-from iddp_gym.dynamics.engine.feedback import Feedback
+from iddp_gym.engine.feedback import Feedback
 from iddp_gym.planners.plan import Plan
 from iddp_gym.planners.receding import Replan, Replanner
 from iddp_gym.planners.settings import PlannerSettings

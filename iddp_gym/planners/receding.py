@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from iddp_gym.costs.cost import BoundCost
-from iddp_gym.dynamics.engine.feedback import Feedback
 from iddp_gym.dynamics.interface import Dynamics
+from iddp_gym.engine.feedback import Feedback
 from iddp_gym.planners.noise import control_reach, held_noise
 from iddp_gym.planners.problem import check_memory
 from iddp_gym.planners.settings import PlannerSettings

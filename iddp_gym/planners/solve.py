@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.dynamics.engine.feedback import Feedback
+from iddp_gym.engine.feedback import Feedback
 from iddp_gym.planners.auto_guess import search_guess
 from iddp_gym.planners.plan import Plan
 from iddp_gym.planners.problem import Problem

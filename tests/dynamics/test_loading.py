@@ -8,7 +8,7 @@ from support.measures import error
 from support.robots import BALL, LEG, PENDULUM
 
 import iddp_gym as ig
-from iddp_gym.dynamics.engine import trajectories
+from iddp_gym.engine import trajectories
 
 X, U = np.array([0, 0.86, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0.0]), np.array([1.0, 0.0, -1.0])
 URDF = """<?xml version="1.0"?>

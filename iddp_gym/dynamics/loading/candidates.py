@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 import mujoco
 import numpy as np
 
-from iddp_gym.dynamics.engine.model import (
+from iddp_gym.dynamics.loading.names import name_of
+from iddp_gym.dynamics.loading.pairs import Pair
+from iddp_gym.dynamics.loading.tree import BALL_JOINT, Tree, disabled, pose
+from iddp_gym.engine.model import (
     BALL_LIMIT,
     DRY_FRICTION,
     LIMIT,
@@ -18,9 +21,6 @@ from iddp_gym.dynamics.engine.model import (
     SEGMENTS,
     SHAPE,
 )
-from iddp_gym.dynamics.loading.names import name_of
-from iddp_gym.dynamics.loading.pairs import Pair
-from iddp_gym.dynamics.loading.tree import BALL_JOINT, Tree, disabled, pose
 from iddp_gym.support.types import Array, Records
 
 PLANE, SPHERE, CAPSULE, CYLINDER, BOX = (

@@ -6,7 +6,7 @@ import mujoco
 import numpy as np
 from numpy.typing import NDArray
 
-from iddp_gym.dynamics.engine.model import ACTUATOR, BALL, DOF, HINGE, LINK, SLIDE
+from iddp_gym.engine.model import ACTUATOR, BALL, DOF, HINGE, LINK, SLIDE
 from iddp_gym.support.types import Array, Indices, Records
 
 FREE_JOINT = int(mujoco.mjtJoint.mjJNT_FREE)

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from iddp_gym.costs.cost import BoundCost
-from iddp_gym.dynamics.engine.feedback import Feedback
 from iddp_gym.dynamics.interface import DERIVATIVES, OPEN_LOOP, Dynamics
+from iddp_gym.engine.feedback import Feedback
 from iddp_gym.planners.solver.backward_pass import BackwardPass, Step
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, roll_out
 from iddp_gym.support import checks

@@ -8,8 +8,8 @@ import numpy as np
 
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.costs.term import Samples
-from iddp_gym.dynamics.engine.feedback import Feedback
 from iddp_gym.dynamics.interface import OPEN_LOOP, Dynamics
+from iddp_gym.engine.feedback import Feedback
 from iddp_gym.support.threads import side_by_side
 from iddp_gym.support.types import Array
 

@@ -3,9 +3,9 @@
 from iddp_gym.compiled.jit import inline, stage
 from iddp_gym.compiled.rotations import load_quaternion, logarithm_jacobian, rotation_between
 from iddp_gym.compiled.vectors import Vector
-from iddp_gym.dynamics.engine.data import Data
-from iddp_gym.dynamics.engine.model import BALL, Model
-from iddp_gym.dynamics.engine.regions import WITHIN, Regions, clamp
+from iddp_gym.engine.data import Data
+from iddp_gym.engine.model import BALL, Model
+from iddp_gym.engine.regions import WITHIN, Regions, clamp
 from iddp_gym.support.types import Array, Record
 
 

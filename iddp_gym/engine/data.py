@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iddp_gym.dynamics.engine.model import INDEX, REAL, Model, record
+from iddp_gym.engine.model import INDEX, REAL, Model, record
 from iddp_gym.support.types import Array, Indices, Records
 
 LINK_STATE = record(

@@ -12,17 +12,17 @@ from iddp_gym.compiled.linalg import (
 )
 from iddp_gym.compiled.products import transposed_product
 from iddp_gym.compiled.vectors import load
-from iddp_gym.dynamics.engine.collision import collide
-from iddp_gym.dynamics.engine.constraint_derivatives import differentiate_constraints
-from iddp_gym.dynamics.engine.constraints import admit, measure_joint_constraints
-from iddp_gym.dynamics.engine.data import Data
-from iddp_gym.dynamics.engine.gauss_seidel import solve_gauss_seidel
-from iddp_gym.dynamics.engine.joint_forces import add_joint_force_derivatives, add_joint_forces
-from iddp_gym.dynamics.engine.model import NEWTON, Model
-from iddp_gym.dynamics.engine.newton import factor_newton_matrix, project_admitted, solve_newton
-from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
-from iddp_gym.dynamics.engine.rigid_bodies import mass_and_bias, place_links, sweep_velocities
-from iddp_gym.dynamics.engine.rigid_body_derivatives import subtract_rigid_body_derivatives
+from iddp_gym.engine.actuation.joint_forces import add_joint_force_derivatives, add_joint_forces
+from iddp_gym.engine.bodies.rigid_bodies import mass_and_bias, place_links, sweep_velocities
+from iddp_gym.engine.bodies.rigid_body_derivatives import subtract_rigid_body_derivatives
+from iddp_gym.engine.collision.closed_forms import collide
+from iddp_gym.engine.constraints.derivatives import differentiate_constraints
+from iddp_gym.engine.constraints.gauss_seidel import solve_gauss_seidel
+from iddp_gym.engine.constraints.newton import factor_newton_matrix, project_admitted, solve_newton
+from iddp_gym.engine.constraints.rows import admit, measure_joint_constraints
+from iddp_gym.engine.data import Data
+from iddp_gym.engine.model import NEWTON, Model
+from iddp_gym.engine.regions import SEPARATE, Regions
 from iddp_gym.support.types import Array
 
 # (m, d, x, u, a, regions, out): sets out = ∂a/∂(q, v, u) at the acceleration a.

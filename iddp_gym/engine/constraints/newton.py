@@ -5,10 +5,10 @@ Its gradient is the inverse dynamics r(a) = M a - τ - Jᵀ f(a), with f the clo
 
 from iddp_gym.compiled.jit import inline, stage
 from iddp_gym.compiled.linalg import add_row, cholesky, cholesky_solve, copy_matrix, inner
-from iddp_gym.dynamics.engine.data import Data
-from iddp_gym.dynamics.engine.force_law import project
-from iddp_gym.dynamics.engine.model import Model
-from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
+from iddp_gym.engine.constraints.force_law import project
+from iddp_gym.engine.data import Data
+from iddp_gym.engine.model import Model
+from iddp_gym.engine.regions import SEPARATE, Regions
 from iddp_gym.support.types import Array, Indices, Records
 
 _TOLERANCE = 1e-13  # of the gradient, relative to the forces that it sums

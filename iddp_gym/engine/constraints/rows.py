@@ -20,13 +20,13 @@ from iddp_gym.compiled.vectors import (
     store,
     store_at,
 )
-from iddp_gym.dynamics.engine.collision import find_tangent
-from iddp_gym.dynamics.engine.data import Data
-from iddp_gym.dynamics.engine.force_law import impedance
-from iddp_gym.dynamics.engine.model import BALL_LIMIT, DRY_FRICTION, LIMIT, SEGMENTS, Model
-from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
-from iddp_gym.dynamics.engine.rigid_bodies import sweep_response
-from iddp_gym.dynamics.engine.spatial import Spatial, add_scaled6, load6, velocity_at
+from iddp_gym.engine.bodies.rigid_bodies import sweep_response
+from iddp_gym.engine.bodies.spatial import Spatial, add_scaled6, load6, velocity_at
+from iddp_gym.engine.collision.closed_forms import find_tangent
+from iddp_gym.engine.constraints.force_law import impedance
+from iddp_gym.engine.data import Data
+from iddp_gym.engine.model import BALL_LIMIT, DRY_FRICTION, LIMIT, SEGMENTS, Model
+from iddp_gym.engine.regions import SEPARATE, Regions
 from iddp_gym.support.types import Array, Record, Records
 
 

@@ -20,17 +20,17 @@ from iddp_gym.compiled.manifold import integrate, integrate_sensitivity
 from iddp_gym.compiled.products import transposed_product
 from iddp_gym.compiled.rotations import exponential_jacobian
 from iddp_gym.compiled.vectors import apply_transposed, load_at, store_at
-from iddp_gym.dynamics.engine.acceleration import (
+from iddp_gym.engine.acceleration import (
     Differentiator,
     accelerate,
     chain,
     differentiate_inverse,
 )
-from iddp_gym.dynamics.engine.constraints import add_reported_forces
-from iddp_gym.dynamics.engine.data import Data, Work
-from iddp_gym.dynamics.engine.implicit_damping import damp, differentiate_damping, solve_damped
-from iddp_gym.dynamics.engine.model import EXPLICIT_DAMPING, Model
-from iddp_gym.dynamics.engine.regions import Regions
+from iddp_gym.engine.constraints.rows import add_reported_forces
+from iddp_gym.engine.data import Data, Work
+from iddp_gym.engine.integrators.implicit_damping import damp, differentiate_damping, solve_damped
+from iddp_gym.engine.model import EXPLICIT_DAMPING, Model
+from iddp_gym.engine.regions import Regions
 from iddp_gym.support.types import Array
 
 _TOLERANCE = 1e-13

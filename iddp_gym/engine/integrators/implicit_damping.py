@@ -14,13 +14,13 @@ from iddp_gym.compiled.linalg import (
     zero_matrix,
 )
 from iddp_gym.compiled.vectors import ZERO
-from iddp_gym.dynamics.engine.data import Data, Work
-from iddp_gym.dynamics.engine.model import IMPLICIT_DAMPING, Model
-from iddp_gym.dynamics.engine.rigid_bodies import sweep_response, sweep_velocities
-from iddp_gym.dynamics.engine.rigid_body_derivatives import (
+from iddp_gym.engine.bodies.rigid_bodies import sweep_response, sweep_velocities
+from iddp_gym.engine.bodies.rigid_body_derivatives import (
     subtract_mass_derivative,
     subtract_rigid_body_derivatives,
 )
+from iddp_gym.engine.data import Data, Work
+from iddp_gym.engine.model import IMPLICIT_DAMPING, Model
 from iddp_gym.support.types import Array
 
 

@@ -13,17 +13,7 @@ from iddp_gym.compiled.vectors import (
     scale,
     subtract,
 )
-from iddp_gym.dynamics.engine.collision import contact_motion
-from iddp_gym.dynamics.engine.constraints import (
-    contact_frame,
-    contact_load,
-    damped_twist,
-    store_rows,
-)
-from iddp_gym.dynamics.engine.data import Data
-from iddp_gym.dynamics.engine.model import BALL_LIMIT, SEGMENTS, Model
-from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
-from iddp_gym.dynamics.engine.spatial import (
+from iddp_gym.engine.bodies.spatial import (
     ZERO6,
     add_scaled6,
     cross_twist,
@@ -32,6 +22,16 @@ from iddp_gym.dynamics.engine.spatial import (
     load6,
     velocity_at,
 )
+from iddp_gym.engine.collision.closed_forms import contact_motion
+from iddp_gym.engine.constraints.rows import (
+    contact_frame,
+    contact_load,
+    damped_twist,
+    store_rows,
+)
+from iddp_gym.engine.data import Data
+from iddp_gym.engine.model import BALL_LIMIT, SEGMENTS, Model
+from iddp_gym.engine.regions import SEPARATE, Regions
 from iddp_gym.support.types import Array
 
 

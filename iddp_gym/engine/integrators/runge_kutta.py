@@ -9,11 +9,11 @@ from iddp_gym.compiled.manifold import (
     store_column,
 )
 from iddp_gym.compiled.vectors import Vector, add, add_scaled, cross, load_at, store_at
-from iddp_gym.dynamics.engine.acceleration import Differentiator, accelerate, chain
-from iddp_gym.dynamics.engine.constraints import add_reported_forces
-from iddp_gym.dynamics.engine.data import Data, Work
-from iddp_gym.dynamics.engine.model import Model
-from iddp_gym.dynamics.engine.regions import Regions
+from iddp_gym.engine.acceleration import Differentiator, accelerate, chain
+from iddp_gym.engine.constraints.rows import add_reported_forces
+from iddp_gym.engine.data import Data, Work
+from iddp_gym.engine.model import Model
+from iddp_gym.engine.regions import Regions
 from iddp_gym.support.types import Array, Indices
 
 _NODES = (0.0, 0.5, 0.5, 1.0)

@@ -3,14 +3,14 @@
 from iddp_gym.compiled.jit import inline, kernel
 from iddp_gym.compiled.linalg import copy, copy_matrix, fill, inner, zero_matrix
 from iddp_gym.compiled.manifold import integrate
-from iddp_gym.dynamics.engine.acceleration import Differentiator, by_inverse_dynamics
-from iddp_gym.dynamics.engine.data import Data, Work
-from iddp_gym.dynamics.engine.feedback import Feedback, close_loop
-from iddp_gym.dynamics.engine.forward_derivatives import by_forward_dynamics
-from iddp_gym.dynamics.engine.model import RUNGE_KUTTA, Model
-from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
-from iddp_gym.dynamics.engine.runge_kutta import linearize_runge_kutta, step_runge_kutta
-from iddp_gym.dynamics.engine.theta_method import linearize_theta, step_theta
+from iddp_gym.engine.acceleration import Differentiator, by_inverse_dynamics
+from iddp_gym.engine.data import Data, Work
+from iddp_gym.engine.feedback import Feedback, close_loop
+from iddp_gym.engine.forward_derivatives import by_forward_dynamics
+from iddp_gym.engine.integrators.runge_kutta import linearize_runge_kutta, step_runge_kutta
+from iddp_gym.engine.integrators.theta_method import linearize_theta, step_theta
+from iddp_gym.engine.model import RUNGE_KUTTA, Model
+from iddp_gym.engine.regions import SEPARATE, Regions
 from iddp_gym.support.types import Array, Indices
 
 # A state with a larger squared norm has diverged. MuJoCo draws its line at 1e10 too.

@@ -3,8 +3,8 @@
 import math
 
 from iddp_gym.compiled.jit import inline, stage
-from iddp_gym.dynamics.engine.model import INTERVAL, PYRAMID
-from iddp_gym.dynamics.engine.regions import SEPARATE, SLIP, STICK, WITHIN, Regions, clamp, settle
+from iddp_gym.engine.model import INTERVAL, PYRAMID
+from iddp_gym.engine.regions import SEPARATE, SLIP, STICK, WITHIN, Regions, clamp, settle
 from iddp_gym.support.types import Record, Records
 
 

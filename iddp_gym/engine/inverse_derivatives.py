@@ -1,11 +1,11 @@
 """The derivatives of the inverse dynamics themselves, for users who want them without a solve."""
 
 from iddp_gym.compiled.jit import kernel
-from iddp_gym.dynamics.engine.acceleration import prepare, subtract_residual_derivatives
-from iddp_gym.dynamics.engine.data import Data
-from iddp_gym.dynamics.engine.model import Model
-from iddp_gym.dynamics.engine.newton import assemble_newton_matrix
-from iddp_gym.dynamics.engine.regions import Regions
+from iddp_gym.engine.acceleration import prepare, subtract_residual_derivatives
+from iddp_gym.engine.constraints.newton import assemble_newton_matrix
+from iddp_gym.engine.data import Data
+from iddp_gym.engine.model import Model
+from iddp_gym.engine.regions import Regions
 from iddp_gym.support.types import Array, Indices
 
 

@@ -24,9 +24,9 @@ from iddp_gym.compiled.vectors import (
     store,
     subtract,
 )
-from iddp_gym.dynamics.engine.data import Data
-from iddp_gym.dynamics.engine.model import PLANE_CORNER, PLANE_RIM, PLANE_ROUND, SEGMENTS, Model
-from iddp_gym.dynamics.engine.spatial import Spatial, velocity_at
+from iddp_gym.engine.bodies.spatial import Spatial, velocity_at
+from iddp_gym.engine.data import Data
+from iddp_gym.engine.model import PLANE_CORNER, PLANE_RIM, PLANE_ROUND, SEGMENTS, Model
 from iddp_gym.support.types import Record
 
 # Directions whose sine is below this count as parallel.

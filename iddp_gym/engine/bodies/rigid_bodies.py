@@ -22,8 +22,7 @@ from iddp_gym.compiled.vectors import (
     subtract,
     transpose,
 )
-from iddp_gym.dynamics.engine.model import BALL, HINGE, SLIDE
-from iddp_gym.dynamics.engine.spatial import (
+from iddp_gym.engine.bodies.spatial import (
     ZERO6,
     add6,
     add_scaled6,
@@ -35,6 +34,7 @@ from iddp_gym.dynamics.engine.spatial import (
     load_symmetric,
     store6,
 )
+from iddp_gym.engine.model import BALL, HINGE, SLIDE
 from iddp_gym.support.types import Array, Record, Records
 
 

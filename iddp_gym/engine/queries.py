@@ -6,14 +6,14 @@ from iddp_gym.compiled.vectors import (
     store,
     subtract,
 )
-from iddp_gym.dynamics.engine.acceleration import accelerate, prepare
-from iddp_gym.dynamics.engine.collision import collide
-from iddp_gym.dynamics.engine.constraints import add_reported_forces
-from iddp_gym.dynamics.engine.data import Data
-from iddp_gym.dynamics.engine.model import Model
-from iddp_gym.dynamics.engine.newton import inverse_residual
-from iddp_gym.dynamics.engine.regions import Regions
-from iddp_gym.dynamics.engine.rigid_bodies import place_links
+from iddp_gym.engine.acceleration import accelerate, prepare
+from iddp_gym.engine.bodies.rigid_bodies import place_links
+from iddp_gym.engine.collision.closed_forms import collide
+from iddp_gym.engine.constraints.newton import inverse_residual
+from iddp_gym.engine.constraints.rows import add_reported_forces
+from iddp_gym.engine.data import Data
+from iddp_gym.engine.model import Model
+from iddp_gym.engine.regions import Regions
 from iddp_gym.support.types import Array, Indices
 
 

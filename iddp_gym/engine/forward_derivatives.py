@@ -20,15 +20,10 @@ from iddp_gym.compiled.linalg import (
     zero_matrix,
 )
 from iddp_gym.compiled.products import transposed_product
-from iddp_gym.dynamics.engine.acceleration import accelerate
-from iddp_gym.dynamics.engine.constraint_derivatives import differentiate_constraints
-from iddp_gym.dynamics.engine.data import Data
-from iddp_gym.dynamics.engine.joint_forces import add_joint_force_derivatives
-from iddp_gym.dynamics.engine.model import Model
-from iddp_gym.dynamics.engine.newton import project_admitted
-from iddp_gym.dynamics.engine.regions import SEPARATE, Regions
-from iddp_gym.dynamics.engine.rigid_bodies import sweep_response
-from iddp_gym.dynamics.engine.spatial import (
+from iddp_gym.engine.acceleration import accelerate
+from iddp_gym.engine.actuation.joint_forces import add_joint_force_derivatives
+from iddp_gym.engine.bodies.rigid_bodies import sweep_response
+from iddp_gym.engine.bodies.spatial import (
     ZERO6,
     Spatial,
     add6,
@@ -40,6 +35,11 @@ from iddp_gym.dynamics.engine.spatial import (
     load6,
     store6,
 )
+from iddp_gym.engine.constraints.derivatives import differentiate_constraints
+from iddp_gym.engine.constraints.newton import project_admitted
+from iddp_gym.engine.data import Data
+from iddp_gym.engine.model import Model
+from iddp_gym.engine.regions import SEPARATE, Regions
 from iddp_gym.support.types import Array
 
 

@@ -7,10 +7,10 @@ force while a contact slides just above the floor.
 
 from iddp_gym.compiled.jit import stage
 from iddp_gym.compiled.linalg import cholesky, cholesky_solve, copy, copy_matrix, inner
-from iddp_gym.dynamics.engine.data import Data
-from iddp_gym.dynamics.engine.force_law import project
-from iddp_gym.dynamics.engine.model import PYRAMID, Model
-from iddp_gym.dynamics.engine.regions import Regions
+from iddp_gym.engine.constraints.force_law import project
+from iddp_gym.engine.data import Data
+from iddp_gym.engine.model import PYRAMID, Model
+from iddp_gym.engine.regions import Regions
 from iddp_gym.support.types import Array
 
 _TOLERANCE = 1e-11  # between the forward and the inverse forces, relative

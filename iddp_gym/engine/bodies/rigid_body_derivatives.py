@@ -7,7 +7,7 @@ twist alone, so a subtree's momentum and the rate of its rotational inertia dete
 
 from iddp_gym.compiled.jit import inline, stage
 from iddp_gym.compiled.vectors import Vector, add, add_scaled, apply, cross, dot, scale
-from iddp_gym.dynamics.engine.spatial import (
+from iddp_gym.engine.bodies.spatial import (
     Spatial,
     add6,
     apply_inertia,

@@ -1,1 +1,0 @@
-"""The compiled engine: one function for each physical stage, over a `Model` and its `Data`."""

@@ -1,0 +1,1 @@
+"""Rigid bodies: poses, inertia and bias forces."""

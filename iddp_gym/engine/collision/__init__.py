@@ -1,0 +1,1 @@
+"""Where shapes touch, and how those places move."""

@@ -1,0 +1,1 @@
+"""Contacts, limits and the like as rows, and the solvers of their forces."""

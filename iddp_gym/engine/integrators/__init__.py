@@ -1,0 +1,1 @@
+"""From an acceleration to the next state."""
