@@ -8,7 +8,7 @@ from arms import arm, pinocchio_model
 from harness import Row, interleaved, require_agreement, timed
 
 import iddp_gym as ig
-from iddp_gym.tasks.robots import ASSETS
+from iddp_gym.tasks.builtin.robots import ASSETS
 
 
 class Twins:

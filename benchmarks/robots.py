@@ -8,7 +8,7 @@ import numpy as np
 import iddp_gym as ig
 from iddp_gym.envs.ids import make
 from iddp_gym.support.jobs import available_cores
-from iddp_gym.tasks.stock import STOCK_ROBOTS
+from iddp_gym.tasks.gymnasium.stock import STOCK_ROBOTS
 
 QUADRUPED = f"{Path(__file__).parent.parent}/examples/quadruped.py:Quadruped-v0"
 REAL_TIME = {

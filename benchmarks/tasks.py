@@ -8,7 +8,7 @@ from iddp_gym.compare.episode import run_episode
 from iddp_gym.compare.evaluation import REPORT_SEEDS
 from iddp_gym.compare.tables import duration
 from iddp_gym.envs.ids import make
-from iddp_gym.tasks.catalogue import TASKS
+from iddp_gym.tasks.builtin.catalogue import TASKS
 
 
 def measure(env_id: str) -> list[str]:

@@ -18,11 +18,11 @@ from iddp_gym.dynamics.robot_model import RobotModel, load_model
 from iddp_gym.envs.registration import register, register_built_in
 from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.envs.vector_env import TaskVectorEnv
+from iddp_gym.planners.control.policy import IDDPPolicy
+from iddp_gym.planners.control.settings import PlannerSettings
 from iddp_gym.planners.mppi import MPPIPolicy
 from iddp_gym.planners.plan import Plan
-from iddp_gym.planners.policy import IDDPPolicy
 from iddp_gym.planners.problem import Problem
-from iddp_gym.planners.settings import PlannerSettings
 from iddp_gym.planners.solve import solve
 from iddp_gym.support.machine import VERSION
 from iddp_gym.support.storage import FileFormatError

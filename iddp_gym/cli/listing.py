@@ -3,8 +3,8 @@
 from iddp_gym.cli.console import show_table
 from iddp_gym.compare.baselines import baseline_paths
 from iddp_gym.compare.rl.settings import ALGORITHMS
-from iddp_gym.tasks.catalogue import TASKS
-from iddp_gym.tasks.stock import STOCK_ROBOTS
+from iddp_gym.tasks.builtin.catalogue import TASKS
+from iddp_gym.tasks.gymnasium.stock import STOCK_ROBOTS
 
 
 def list_tasks() -> None:

@@ -13,9 +13,9 @@ from iddp_gym.compare.episode import Trace, run_episode
 from iddp_gym.compare.tables import duration
 from iddp_gym.dynamics.interface import Forces
 from iddp_gym.envs.ids import make
+from iddp_gym.planners.control.policy import IDDPPolicy, PolicyStats
+from iddp_gym.planners.control.task_policy import task_of
 from iddp_gym.planners.plan import Plan
-from iddp_gym.planners.policy import IDDPPolicy, PolicyStats
-from iddp_gym.planners.task_policy import task_of
 
 
 def run(

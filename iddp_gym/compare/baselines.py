@@ -5,8 +5,8 @@ from pathlib import Path
 from iddp_gym.compare.agent import Agent
 from iddp_gym.compare.rl.settings import ALGORITHMS
 from iddp_gym.support import checks
-from iddp_gym.tasks.catalogue import TASKS
-from iddp_gym.tasks.robots import ASSETS
+from iddp_gym.tasks.builtin.catalogue import TASKS
+from iddp_gym.tasks.builtin.robots import ASSETS
 
 
 def baseline_paths(env_id: str, algo: str) -> list[Path]:

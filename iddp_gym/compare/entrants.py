@@ -17,9 +17,9 @@ from iddp_gym.compare.rl.extra import require_rl
 from iddp_gym.compare.rl.settings import ALGORITHMS
 from iddp_gym.compare.simple_policies import RandomPolicy, ZeroPolicy, as_policy
 from iddp_gym.envs.ids import make
+from iddp_gym.planners.control.policy import IDDPPolicy
+from iddp_gym.planners.control.task_policy import task_of
 from iddp_gym.planners.mppi import MPPIPolicy
-from iddp_gym.planners.policy import IDDPPolicy
-from iddp_gym.planners.task_policy import task_of
 from iddp_gym.support import checks
 from iddp_gym.support.imports import import_user_module
 from iddp_gym.support.jobs import fingerprint

@@ -9,7 +9,7 @@ from iddp_gym.dynamics.mujoco_dynamics import quiet_mujoco
 from iddp_gym.envs.registration import task_ids
 from iddp_gym.support import checks
 from iddp_gym.support.imports import import_user_module
-from iddp_gym.tasks.stock import STOCK_ROBOTS
+from iddp_gym.tasks.gymnasium.stock import STOCK_ROBOTS
 
 
 def find_spec(env_id: str) -> EnvSpec:

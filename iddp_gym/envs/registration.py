@@ -9,7 +9,7 @@ import gymnasium as gym
 from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.envs.vector_env import TaskVectorEnv
 from iddp_gym.support import checks
-from iddp_gym.tasks.catalogue import TASKS
+from iddp_gym.tasks.builtin.catalogue import TASKS
 from iddp_gym.tasks.task import Task
 
 _SINGLE = ("render_mode", "physics", "mass_scale", "friction", "push")

@@ -4,8 +4,8 @@ from typing import Any
 
 import gymnasium as gym
 
+from iddp_gym.envs.batch import EpisodeBatch
 from iddp_gym.envs.display import RENDER_MODES, Display
-from iddp_gym.envs.episodes import Episodes
 from iddp_gym.envs.plant import disturb
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
@@ -51,7 +51,7 @@ class TaskEnv(gym.Env[Array, Array]):
         push: Any = None,
     ) -> None:
         self.task, self.render_mode = task, render_mode
-        self._episodes = Episodes(task, disturb(task, physics, mass_scale, friction, push), 1)
+        self._episodes = EpisodeBatch(task, disturb(task, physics, mass_scale, friction, push), 1)
         self.observation_space, self.action_space = self._episodes.spaces()
         self._display = None if render_mode is None else Display(task.dynamics, render_mode)
         if task.dynamics.dt is not None:

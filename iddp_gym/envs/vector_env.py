@@ -10,8 +10,8 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from iddp_gym.envs.batch import EpisodeBatch
 from iddp_gym.envs.display import Display
-from iddp_gym.envs.episodes import Episodes
 from iddp_gym.envs.plant import disturb
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
@@ -40,7 +40,7 @@ class TaskVectorEnv(gym.vector.VectorEnv[Array, Array, Any]):
         **plant: Any,
     ) -> None:
         self.task, self.num_envs = task, checks.count("num_envs", num_envs)
-        self._episodes = Episodes(task, disturb(task, **plant), self.num_envs)
+        self._episodes = EpisodeBatch(task, disturb(task, **plant), self.num_envs)
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         modes = [each.value for each in AutoresetMode]
         self.autoreset_mode = AutoresetMode(checks.choice("autoreset_mode", mode, modes))

@@ -7,9 +7,9 @@ import numpy as np
 from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.paper.leg import STANDING_HEIGHT, R, ends_standing, paper_cost, time_lapse_of
 from iddp_gym.paper.records import FIRST_SEED, Report
-from iddp_gym.planners.policy import IDDPPolicy
+from iddp_gym.planners.control.policy import IDDPPolicy
 from iddp_gym.support.jobs import Job, Result
-from iddp_gym.tasks.leg import above_floor, leg_balance
+from iddp_gym.tasks.builtin.leg import above_floor, leg_balance
 from iddp_gym.tasks.task import Task
 from iddp_gym.viz.figures import encode, panels
 

@@ -6,7 +6,7 @@ from iddp_gym.costs import Control, ControlRate, State
 from iddp_gym.costs.cost import Cost
 from iddp_gym.support.jobs import Result
 from iddp_gym.support.types import Array
-from iddp_gym.tasks.robots import shipped_robot
+from iddp_gym.tasks.builtin.robots import shipped_robot
 from iddp_gym.viz.animation import time_lapse
 from iddp_gym.viz.scene import Snapshot
 

@@ -18,8 +18,8 @@ from iddp_gym.paper.records import record_of
 from iddp_gym.planners.problem import Problem
 from iddp_gym.planners.solve import solve
 from iddp_gym.support.jobs import Result
-from iddp_gym.tasks.pendulum import GOAL
-from iddp_gym.tasks.robots import shipped_robot
+from iddp_gym.tasks.builtin.pendulum import GOAL
+from iddp_gym.tasks.builtin.robots import shipped_robot
 
 TOLERANCE = 1e-6
 MAX_ITERATIONS = 500

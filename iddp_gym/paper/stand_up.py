@@ -11,8 +11,8 @@ from iddp_gym.paper.records import FIRST_SEED, Report, grouped, record_of
 from iddp_gym.planners.problem import Problem
 from iddp_gym.planners.solve import solve
 from iddp_gym.support.jobs import Job, Result
-from iddp_gym.tasks.leg import GOAL, leg_stand_up
-from iddp_gym.tasks.robots import shipped_robot
+from iddp_gym.tasks.builtin.leg import GOAL, leg_stand_up
+from iddp_gym.tasks.builtin.robots import shipped_robot
 from iddp_gym.viz.figures import encode, panels
 
 _TORQUE_RATE = 10.0

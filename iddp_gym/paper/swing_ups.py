@@ -8,7 +8,7 @@ import numpy as np
 from iddp_gym.paper.pendulum import MAX_ITERATIONS, METHOD_NAMES, swing_up
 from iddp_gym.paper.records import FIRST_SEED, Report, grouped
 from iddp_gym.support.jobs import Job, Result
-from iddp_gym.tasks.pendulum import double_pendulum
+from iddp_gym.tasks.builtin.pendulum import double_pendulum
 from iddp_gym.viz.figures import encode, panels
 
 _INTEGRATORS = {"explicit": "forward_euler", "implicit": "backward_euler"}

@@ -6,10 +6,10 @@ its final cost is always near, and rivals get many chances.
 
 import numpy as np
 
+from iddp_gym.planners.control.receding import Replanner, race
+from iddp_gym.planners.control.settings import PlannerSettings
 from iddp_gym.planners.noise import control_reach, held_noise
 from iddp_gym.planners.problem import Problem
-from iddp_gym.planners.receding import Replanner, race
-from iddp_gym.planners.settings import PlannerSettings
 from iddp_gym.planners.solver.descent import Candidate, Descent
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, roll_out
 from iddp_gym.support.types import Array

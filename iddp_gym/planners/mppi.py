@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from iddp_gym.costs.cost import BoundCost
+from iddp_gym.planners.control.settings import PlannerSettings
+from iddp_gym.planners.control.task_policy import TaskPolicy
 from iddp_gym.planners.noise import control_reach
-from iddp_gym.planners.settings import PlannerSettings
-from iddp_gym.planners.task_policy import TaskPolicy
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
@@ -22,14 +22,14 @@ _LEAST_SPREAD = 0.01
 
 
 @dataclass
-class Episode:
+class SamplerMemory:
     rng: np.random.Generator
     controls: Array
     last_action: Array
     clock: int = 0
 
 
-class MPPIPolicy(TaskPolicy[Episode]):
+class MPPIPolicy(TaskPolicy[SamplerMemory]):
     """Averages sampled control sequences by their costs.
 
     Args:
@@ -61,11 +61,11 @@ class MPPIPolicy(TaskPolicy[Episode]):
         )
         self._replan(task.draw_start(np.random.default_rng(0)), self.begin(0))  # loads the kernels
 
-    def begin(self, seed: int) -> Episode:
+    def begin(self, seed: int) -> SamplerMemory:
         idle = self.model.clip(np.zeros((self.settings.horizon, self.model.nu)))
-        return Episode(np.random.default_rng(seed), idle, np.zeros(self.model.nu))
+        return SamplerMemory(np.random.default_rng(seed), idle, np.zeros(self.model.nu))
 
-    def act(self, obs: Array, memory: Episode) -> Array:
+    def act(self, obs: Array, memory: SamplerMemory) -> Array:
         s = self.settings
         since = memory.clock % (s.replan_every * s.stride)
         if since == 0:
@@ -77,7 +77,7 @@ class MPPIPolicy(TaskPolicy[Episode]):
         memory.last_action = memory.controls[since // s.stride]
         return memory.last_action.copy()
 
-    def _replan(self, x: Array, memory: Episode) -> None:
+    def _replan(self, x: Array, memory: SamplerMemory) -> None:
         spreads = _LEAST_SPREAD ** memory.rng.random((self.samples, 1, 1))
         spreads[0] = 0.0
         noise = spreads * memory.rng.normal(size=(self.samples, _KNOTS, self.model.nu))

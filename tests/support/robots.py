@@ -3,7 +3,7 @@
 import mujoco
 import numpy as np
 
-from iddp_gym.tasks.robots import ASSETS
+from iddp_gym.tasks.builtin.robots import ASSETS
 
 LEG = (ASSETS / "single_leg.xml").read_text()
 PENDULUM = (ASSETS / "double_pendulum.xml").read_text()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from iddp_gym.support.types import Array
-from iddp_gym.tasks.leg import above_floor
+from iddp_gym.tasks.builtin.leg import above_floor
 from iddp_gym.tasks.task import Task
 
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from iddp_gym.tasks.leg import leg_balance, leg_stand_up
-from iddp_gym.tasks.pendulum import double_pendulum
+from iddp_gym.tasks.builtin.leg import leg_balance, leg_stand_up
+from iddp_gym.tasks.builtin.pendulum import double_pendulum
 from iddp_gym.tasks.task import Task
 
 TASKS: dict[str, Callable[..., Task]] = {

@@ -10,11 +10,11 @@ from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.contact_laws import SoftContact
 from iddp_gym.dynamics.robot import RobotDynamics
 from iddp_gym.support.types import Array
-from iddp_gym.tasks.hold import HOLD_SECONDS, HoldsGoal
+from iddp_gym.tasks.builtin.hold import HOLD_SECONDS, HoldsGoal
+from iddp_gym.tasks.builtin.presets import preset
+from iddp_gym.tasks.builtin.robots import shipped_robot
 from iddp_gym.tasks.observation import Observation
-from iddp_gym.tasks.presets import preset
 from iddp_gym.tasks.push import Push
-from iddp_gym.tasks.robots import shipped_robot
 from iddp_gym.tasks.task import Task
 
 GOAL = np.array([0.0, 0.87, *[0.0] * 10])

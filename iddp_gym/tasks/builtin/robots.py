@@ -5,7 +5,7 @@ from pathlib import Path
 
 from iddp_gym.dynamics.robot_model import RobotModel, load_model
 
-ASSETS = Path(__file__).resolve().parent.parent / "assets"
+ASSETS = Path(__file__).resolve().parents[2] / "assets"
 
 
 @functools.cache

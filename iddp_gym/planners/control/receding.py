@@ -11,9 +11,9 @@ import numpy as np
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.engine.feedback import Feedback
+from iddp_gym.planners.control.settings import PlannerSettings
 from iddp_gym.planners.noise import control_reach, held_noise
 from iddp_gym.planners.problem import check_memory
-from iddp_gym.planners.settings import PlannerSettings
 from iddp_gym.planners.solver.descent import Candidate, Descent, Status
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, follow, roll_out
 from iddp_gym.support.threads import side_by_side

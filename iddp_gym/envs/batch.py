@@ -12,7 +12,7 @@ from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
 
 
-class Episodes:
+class EpisodeBatch:
     def __init__(self, task: Task, plant: Task, count: int) -> None:
         self.task, self.plant = task, plant
         dynamics = plant.dynamics

@@ -8,12 +8,12 @@ import numpy as np
 
 from iddp_gym.costs.cost import BoundCost, Cost
 from iddp_gym.engine.feedback import Feedback
+from iddp_gym.planners.control.receding import Replan, Replanner
+from iddp_gym.planners.control.settings import PlannerSettings
+from iddp_gym.planners.control.task_policy import TaskPolicy, task_of
 from iddp_gym.planners.plan import Plan
-from iddp_gym.planners.receding import Replan, Replanner
-from iddp_gym.planners.settings import PlannerSettings
 from iddp_gym.planners.solver.descent import Candidate
 from iddp_gym.planners.solver.trajectory import Start
-from iddp_gym.planners.task_policy import TaskPolicy, task_of
 from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
 
@@ -42,7 +42,7 @@ class PolicyStats:
 
 
 @dataclass
-class Episode:
+class PlannerMemory:
     """The policy's memory of one environment."""
 
     rng: np.random.Generator
@@ -53,7 +53,7 @@ class Episode:
     law: Feedback | None = None
 
 
-class IDDPPolicy(TaskPolicy[Episode]):
+class IDDPPolicy(TaskPolicy[PlannerMemory]):
     """Receding-horizon iDDP, with the plan's feedback acting at every step between replans.
 
     Its budget counts iterations, so a seed gives the same episode every time.
@@ -91,10 +91,10 @@ class IDDPPolicy(TaskPolicy[Episode]):
         super().reset(seed)
         self.stats = PolicyStats()
 
-    def begin(self, seed: int) -> Episode:
-        return Episode(np.random.default_rng(seed), np.zeros(self.model.nu), law=self._fixed)
+    def begin(self, seed: int) -> PlannerMemory:
+        return PlannerMemory(np.random.default_rng(seed), np.zeros(self.model.nu), law=self._fixed)
 
-    def act(self, obs: Array, memory: Episode) -> Array:
+    def act(self, obs: Array, memory: PlannerMemory) -> Array:
         predicted = self._prediction(memory)
         x = self._sense(obs, predicted)
         if (
@@ -123,7 +123,7 @@ class IDDPPolicy(TaskPolicy[Episode]):
         memory.clock += 1
         return memory.last_action.copy()
 
-    def _prediction(self, memory: Episode) -> Array | None:
+    def _prediction(self, memory: PlannerMemory) -> Array | None:
         """The plan's state now; between the steps of a coarse model, interpolated."""
         if memory.law is None:
             return None

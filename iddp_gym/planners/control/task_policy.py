@@ -4,10 +4,10 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from iddp_gym.planners.sensing import ObservedState, SimulatorState
+from iddp_gym.planners.control.sensing import ObservedState, SimulatorState
 from iddp_gym.support.policy import Policy
 from iddp_gym.support.types import Array
-from iddp_gym.tasks.stock import is_stock, stock_task
+from iddp_gym.tasks.gymnasium.stock import is_stock, stock_task
 from iddp_gym.tasks.task import Task
 
 Memory = TypeVar("Memory")

@@ -1,0 +1,1 @@
+"""Planning in a closed loop: the policy and its replans."""

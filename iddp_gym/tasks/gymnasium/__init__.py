@@ -1,0 +1,1 @@
+"""Costs and presets for Gymnasium's own robots."""
