@@ -10,8 +10,8 @@ import numpy as np
 from harness import Row, interleaved, require_agreement, seconds_of, timed
 
 import iddp_gym as ig
-from iddp_gym.compare.episode import state_of
 from iddp_gym.envs.ids import make
+from iddp_gym.evaluation.playing import state_of
 
 STEPS = 200
 

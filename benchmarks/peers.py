@@ -5,7 +5,7 @@ import against_mujoco
 import against_pinocchio
 
 from iddp_gym.cli.console import show_table
-from iddp_gym.compare.tables import duration
+from iddp_gym.compare.report.tables import duration
 from iddp_gym.support.machine import versions
 
 PEERS = {"Crocoddyl": against_crocoddyl, "MuJoCo": against_mujoco, "Pinocchio": against_pinocchio}

@@ -9,9 +9,9 @@ from harness import interleaved, seconds_of, timed
 
 import iddp_gym as ig
 from iddp_gym.cli.console import show_table
-from iddp_gym.compare.episode import run_episode
-from iddp_gym.compare.tables import duration
+from iddp_gym.compare.report.tables import duration
 from iddp_gym.envs.ids import make
+from iddp_gym.evaluation.playing import run_episode
 from iddp_gym.paper.pendulum import swing_up_problem
 
 

@@ -4,10 +4,10 @@ import numpy as np
 
 import iddp_gym as ig
 from iddp_gym.cli.console import show_table
-from iddp_gym.compare.episode import run_episode
-from iddp_gym.compare.evaluation import REPORT_SEEDS
-from iddp_gym.compare.tables import duration
+from iddp_gym.compare.report.tables import duration
 from iddp_gym.envs.ids import make
+from iddp_gym.evaluation.evaluate import REPORT_SEEDS
+from iddp_gym.evaluation.playing import run_episode
 from iddp_gym.tasks.builtin.catalogue import TASKS
 
 

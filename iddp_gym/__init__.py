@@ -1,11 +1,6 @@
 """Contact-rich robot tasks for Gymnasium, and a planner that solves them with no training."""
 
 from iddp_gym import costs
-from iddp_gym.compare.agent import Agent
-from iddp_gym.compare.baselines import load_baseline
-from iddp_gym.compare.demonstrations import Demonstrations
-from iddp_gym.compare.evaluation import evaluate
-from iddp_gym.compare.results import Results
 from iddp_gym.compiled.user_functions import SlowFunctionWarning
 from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.contact_laws import MujocoContact, SoftContact
@@ -18,12 +13,18 @@ from iddp_gym.dynamics.robot_model import RobotModel, load_model
 from iddp_gym.envs.registration import register, register_built_in
 from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.envs.vector_env import TaskVectorEnv
+from iddp_gym.evaluation.evaluate import evaluate
+from iddp_gym.evaluation.results import Results
+from iddp_gym.forwards import install_forwards
 from iddp_gym.planners.control.policy import IDDPPolicy
 from iddp_gym.planners.control.settings import PlannerSettings
 from iddp_gym.planners.mppi import MPPIPolicy
 from iddp_gym.planners.plan import Plan
 from iddp_gym.planners.problem import Problem
 from iddp_gym.planners.solve import solve
+from iddp_gym.rl.agent import Agent
+from iddp_gym.rl.baselines import load_baseline
+from iddp_gym.rl.demonstrations import Demonstrations
 from iddp_gym.support.machine import VERSION
 from iddp_gym.support.storage import FileFormatError
 from iddp_gym.tasks.observation import Observation
@@ -66,4 +67,5 @@ __all__ = [
     "solve",
 ]
 
+install_forwards()
 register_built_in()

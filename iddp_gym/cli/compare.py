@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from iddp_gym.cli import console
-from iddp_gym.compare.conditions import SWEEPS
 from iddp_gym.compare.entrants import parse_settings
-from iddp_gym.compare.tables import notes, tables
+from iddp_gym.compare.report.tables import notes, tables
 from iddp_gym.envs.ids import find_spec
+from iddp_gym.evaluation.conditions import SWEEPS
 from iddp_gym.support.jobs import available_cores
 
 

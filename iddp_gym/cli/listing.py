@@ -1,8 +1,8 @@
 """`iddp-gym list`."""
 
 from iddp_gym.cli.console import show_table
-from iddp_gym.compare.baselines import baseline_paths
-from iddp_gym.compare.rl.settings import ALGORITHMS
+from iddp_gym.rl.baselines import baseline_paths
+from iddp_gym.rl.settings import ALGORITHMS
 from iddp_gym.tasks.builtin.catalogue import TASKS
 from iddp_gym.tasks.gymnasium.stock import STOCK_ROBOTS
 

@@ -9,9 +9,9 @@ import typer
 
 from iddp_gym.cli import console, pictures
 from iddp_gym.compare.entrants import parse_settings
-from iddp_gym.compare.episode import state_of
 from iddp_gym.dynamics.errors import SimulationError
 from iddp_gym.envs.ids import make
+from iddp_gym.evaluation.playing import state_of
 from iddp_gym.planners.control.task_policy import task_of
 from iddp_gym.planners.plan import Plan
 from iddp_gym.planners.problem import MEMORY_LIMIT, Problem

@@ -7,15 +7,15 @@ import numpy as np
 import typer
 
 from iddp_gym.cli import console, pictures
-from iddp_gym.compare.demonstrations import Demonstrations
 from iddp_gym.compare.entrants import parse_settings
-from iddp_gym.compare.episode import Trace, run_episode
-from iddp_gym.compare.tables import duration
+from iddp_gym.compare.report.tables import duration
 from iddp_gym.dynamics.interface import Forces
 from iddp_gym.envs.ids import make
+from iddp_gym.evaluation.playing import Trace, run_episode
 from iddp_gym.planners.control.policy import IDDPPolicy, PolicyStats
 from iddp_gym.planners.control.task_policy import task_of
 from iddp_gym.planners.plan import Plan
+from iddp_gym.rl.demonstrations import Demonstrations
 
 
 def run(

@@ -7,9 +7,9 @@ import typer
 
 from iddp_gym.cli import console
 from iddp_gym.compare.entrants import parse_settings
-from iddp_gym.compare.rl.extra import require_rl
-from iddp_gym.compare.rl.settings import settings_for
 from iddp_gym.envs.ids import find_spec
+from iddp_gym.rl.extra import require_rl
+from iddp_gym.rl.settings import settings_for
 from iddp_gym.support.storage import check_writable
 
 
@@ -42,7 +42,7 @@ def train(
     overrides = parse_settings(settings or []) | ({} if steps is None else {"steps": steps})
     settings_for(spec.id, algo, **overrides)
     require_rl()
-    from iddp_gym.compare.rl import training
+    from iddp_gym.rl import training
     from iddp_gym.viz.figures import save
     from iddp_gym.viz.learning_plot import plot_learning
 

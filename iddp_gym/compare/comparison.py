@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.compare import statistics
-from iddp_gym.compare.results import Outcome, action_time_percentiles
-from iddp_gym.compare.statistics import Estimate
+from iddp_gym.evaluation import statistics
+from iddp_gym.evaluation.results import Outcome, action_time_percentiles
+from iddp_gym.evaluation.statistics import Estimate
 from iddp_gym.support.storage import Format, PathLike, write_csv
 from iddp_gym.support.types import Array
 

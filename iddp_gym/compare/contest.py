@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from iddp_gym.compare.baselines import baseline_paths
 from iddp_gym.compare.comparison import Comparison
-from iddp_gym.compare.conditions import SWEEPS, Condition, sweep_conditions
 from iddp_gym.compare.entrants import Entrant, describe, parse_entrant, planner_entrant
-from iddp_gym.compare.episode import run_episode
-from iddp_gym.compare.evaluation import Recipe, Trial, check_condition, check_seeds
-from iddp_gym.compare.page import render_page
-from iddp_gym.compare.results import Outcome
-from iddp_gym.compare.rl.settings import ALGORITHMS
-from iddp_gym.compare.simple_policies import ZeroPolicy
+from iddp_gym.compare.report.page import render_page
 from iddp_gym.envs.ids import find_spec, make
 from iddp_gym.envs.task_env import TaskEnv
+from iddp_gym.evaluation.conditions import SWEEPS, Condition, sweep_conditions
+from iddp_gym.evaluation.evaluate import Recipe, Trial, check_condition, check_seeds
+from iddp_gym.evaluation.playing import run_episode
+from iddp_gym.evaluation.results import Outcome
+from iddp_gym.evaluation.simple_policies import ZeroPolicy
+from iddp_gym.rl.baselines import baseline_paths
+from iddp_gym.rl.settings import ALGORITHMS
 from iddp_gym.support.imports import import_user_module
 from iddp_gym.support.jobs import Job, Progress, Result, fingerprint, run_jobs
 from iddp_gym.support.machine import versions

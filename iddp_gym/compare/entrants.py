@@ -11,15 +11,15 @@ from typing import Any, cast
 
 from gymnasium.envs.registration import EnvSpec
 
-from iddp_gym.compare.agent import Agent
-from iddp_gym.compare.baselines import baseline_paths
-from iddp_gym.compare.rl.extra import require_rl
-from iddp_gym.compare.rl.settings import ALGORITHMS
-from iddp_gym.compare.simple_policies import RandomPolicy, ZeroPolicy, as_policy
 from iddp_gym.envs.ids import make
+from iddp_gym.evaluation.simple_policies import RandomPolicy, ZeroPolicy, as_policy
 from iddp_gym.planners.control.policy import IDDPPolicy
 from iddp_gym.planners.control.task_policy import task_of
 from iddp_gym.planners.mppi import MPPIPolicy
+from iddp_gym.rl.agent import Agent
+from iddp_gym.rl.baselines import baseline_paths
+from iddp_gym.rl.extra import require_rl
+from iddp_gym.rl.settings import ALGORITHMS
 from iddp_gym.support import checks
 from iddp_gym.support.imports import import_user_module
 from iddp_gym.support.jobs import fingerprint
@@ -134,7 +134,7 @@ def _zip_member(path: Path, trusted: bool) -> Member:
             "trust it, pass --trust-pickles."
         )
     require_rl()
-    from iddp_gym.compare.rl.loading import load_zip, normaliser_beside
+    from iddp_gym.rl.loading import load_zip, normaliser_beside
 
     files = [file for file in (path, normaliser_beside(path)) if file]
     identity = [fingerprint(file.read_bytes()) for file in files]

@@ -4,9 +4,9 @@ from scipy import stats
 from support.episodes import BALANCE_ID, IDS, PENDULUM_ID, play
 
 import iddp_gym as ig
-from iddp_gym.compare import statistics
-from iddp_gym.compare.baselines import baseline_paths
 from iddp_gym.envs.ids import make
+from iddp_gym.evaluation import statistics
+from iddp_gym.rl.baselines import baseline_paths
 
 
 def damping(obs):

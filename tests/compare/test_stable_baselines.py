@@ -9,10 +9,10 @@ from support.episodes import BALANCE_ID, PENDULUM_ID, play
 
 import iddp_gym as ig
 from iddp_gym.compare.contest import run_comparison
-from iddp_gym.compare.rl import starts
-from iddp_gym.compare.rl.adapter import SB3VecEnv
-from iddp_gym.compare.rl.export import export_agent
-from iddp_gym.compare.rl.training import train
+from iddp_gym.rl import starts
+from iddp_gym.rl.adapter import SB3VecEnv
+from iddp_gym.rl.export import export_agent
+from iddp_gym.rl.training import train
 
 
 @pytest.mark.parametrize("envs", [1, 4])

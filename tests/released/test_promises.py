@@ -10,8 +10,8 @@ import pytest
 from support.measures import error
 
 import iddp_gym as ig
-from iddp_gym.compare.rl.training import RECORD
 from iddp_gym.paper.runner import RAW_DATA
+from iddp_gym.rl.training import RECORD
 from iddp_gym.support import jobs
 from released import interface
 
@@ -80,7 +80,7 @@ def test_an_agent_opens_whole():
 
 
 def test_a_training_checkpoint_finds_the_class_that_it_pickled():
-    assert pickle.loads(b"ciddp_gym.compare.agent\nAgent\n.") is ig.Agent
+    assert pickle.loads(b"ciddp_gym.rl.agent\nAgent\n.") is ig.Agent
 
 
 def test_demonstrations_open_whole():

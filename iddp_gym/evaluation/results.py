@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from iddp_gym.compare.episode import Trace
+from iddp_gym.evaluation.playing import Trace
 from iddp_gym.support.storage import Format, PathLike
 from iddp_gym.support.types import Array
 

@@ -8,7 +8,7 @@ from typing import Any
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from iddp_gym.compare.simple_policies import Predictor
+from iddp_gym.evaluation.simple_policies import Predictor
 from iddp_gym.support.storage import FileFormatError
 
 # By the module of the saved policy's class. A2C shares PPO's policy, and DDPG shares TD3's.

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from iddp_gym.compare.comparison import Comparison
-from iddp_gym.compare.statistics import Estimate
+from iddp_gym.evaluation.statistics import Estimate
 
 
 class Table(NamedTuple):

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from iddp_gym.compare.agent import Agent
-from iddp_gym.compare.rl.settings import ALGORITHMS
+from iddp_gym.rl.agent import Agent
+from iddp_gym.rl.settings import ALGORITHMS
 from iddp_gym.support import checks
 from iddp_gym.tasks.builtin.catalogue import TASKS
 from iddp_gym.tasks.builtin.robots import ASSETS

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.compare.episode import Trace, run_episode
-from iddp_gym.compare.evaluation import check_seeds
-from iddp_gym.compare.simple_policies import as_policy
 from iddp_gym.envs.ids import make
+from iddp_gym.evaluation.evaluate import check_seeds
+from iddp_gym.evaluation.playing import Trace, run_episode
+from iddp_gym.evaluation.simple_policies import as_policy
 from iddp_gym.planners.control.policy import IDDPPolicy
 from iddp_gym.support import checks
 from iddp_gym.support.storage import Format, PathLike

@@ -8,8 +8,8 @@ import mujoco
 import numpy as np
 
 from iddp_gym.compare.comparison import Comparison
-from iddp_gym.compare.plots import plot_returns, plot_sweeps
-from iddp_gym.compare.tables import Table, notes, tables
+from iddp_gym.compare.report.plots import plot_returns, plot_sweeps
+from iddp_gym.compare.report.tables import Table, notes, tables
 from iddp_gym.support.jobs import Result
 from iddp_gym.viz.animation import draw_frames, encode_gif, frame_stride, tile
 from iddp_gym.viz.figures import encode

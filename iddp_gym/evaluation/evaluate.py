@@ -11,11 +11,11 @@ from typing import Any
 import cloudpickle
 import gymnasium as gym
 
-from iddp_gym.compare.conditions import Condition
-from iddp_gym.compare.episode import run_episode
-from iddp_gym.compare.results import Outcome, Results
-from iddp_gym.compare.simple_policies import as_policy
 from iddp_gym.envs.ids import find_spec, make
+from iddp_gym.evaluation.conditions import Condition
+from iddp_gym.evaluation.playing import run_episode
+from iddp_gym.evaluation.results import Outcome, Results
+from iddp_gym.evaluation.simple_policies import as_policy
 from iddp_gym.support import checks
 from iddp_gym.support.jobs import Job, Result, run_jobs
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
 from iddp_gym.compare.comparison import Comparison
-from iddp_gym.compare.statistics import Estimate
+from iddp_gym.evaluation.statistics import Estimate
 from iddp_gym.viz.figures import literal, panels
 
 

@@ -15,12 +15,12 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 
-from iddp_gym.compare.agent import Agent
-from iddp_gym.compare.rl.adapter import SB3VecEnv
-from iddp_gym.compare.rl.export import export_agent
-from iddp_gym.compare.rl.settings import Settings, settings_for
-from iddp_gym.compare.rl.starts import mixed_start
 from iddp_gym.envs.vector_env import TaskVectorEnv
+from iddp_gym.rl.adapter import SB3VecEnv
+from iddp_gym.rl.agent import Agent
+from iddp_gym.rl.export import export_agent
+from iddp_gym.rl.settings import Settings, settings_for
+from iddp_gym.rl.starts import mixed_start
 from iddp_gym.support import checks
 from iddp_gym.support.machine import versions
 from iddp_gym.support.storage import FileFormatError, Format, PathLike, atomic

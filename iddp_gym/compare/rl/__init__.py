@@ -1,1 +1,0 @@
-"""Training with Stable-Baselines3. All but `settings` and `extra` need the `rl` extra."""

@@ -1,0 +1,1 @@
+"""Playing episodes, their results and their statistics."""

@@ -1,0 +1,1 @@
+"""Agents, the shipped baselines, training, export and demonstrations."""
