@@ -33,7 +33,7 @@ $(VENV)/.base: pyproject.toml
 
 $(VENV)/.dev: $(VENV)/.base
 	$(INSTALL) "$(TORCH)"
-	$(INSTALL) --editable ".[dev,rl,cluster]"
+	$(INSTALL) --editable ".[dev,rl,cluster,meshes]"
 	touch $@
 
 $(VENV)/.bench: $(VENV)/.base

@@ -7,9 +7,10 @@ from iddp_gym.dynamics.contact_laws import MujocoContact, SoftContact
 from iddp_gym.dynamics.errors import SimulationError, UnsupportedModelError
 from iddp_gym.dynamics.implicit import ImplicitDynamics
 from iddp_gym.dynamics.interface import Dynamics, Forces
+from iddp_gym.dynamics.load import load_model
 from iddp_gym.dynamics.mujoco_dynamics import MujocoDynamics
 from iddp_gym.dynamics.robot import RobotDynamics
-from iddp_gym.dynamics.robot_model import RobotModel, load_model
+from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.envs.registration import register, register_built_in
 from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.envs.vector_env import TaskVectorEnv

@@ -9,6 +9,7 @@ import numpy as np
 from iddp_gym.dynamics.contact_laws import ContactLaw, MujocoContact, SoftContact, build_constraints
 from iddp_gym.dynamics.errors import SimulationError, UnsupportedModelError
 from iddp_gym.dynamics.interface import NO_HESSIANS, OPEN_LOOP, Dynamics, Forces, Rollouts
+from iddp_gym.dynamics.load import load_model
 from iddp_gym.dynamics.loading.sources import Source
 from iddp_gym.dynamics.loading.support import WAY_OUT
 from iddp_gym.dynamics.loading.tree import (
@@ -18,7 +19,7 @@ from iddp_gym.dynamics.loading.tree import (
     disabled,
     quaternion_starts,
 )
-from iddp_gym.dynamics.robot_model import RobotModel, load_model
+from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.dynamics.state_space import StateSpace
 from iddp_gym.engine import model as engine
 from iddp_gym.engine import queries, trajectories

@@ -12,8 +12,9 @@ import numpy as np
 from iddp_gym.costs import Control, State
 from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.contact_laws import SoftContact
+from iddp_gym.dynamics.load import load_model
 from iddp_gym.dynamics.robot import RobotDynamics
-from iddp_gym.dynamics.robot_model import RobotModel, load_model
+from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.paper.records import record_of
 from iddp_gym.planners.problem import Problem
 from iddp_gym.planners.solve import solve

@@ -63,9 +63,11 @@ def _is_finite_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def count(name: str, value: Any, minimum: int = 1) -> int:
+def count(name: str, value: Any, minimum: int = 1, limit: float = math.inf) -> int:
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < minimum:
         raise ValueError(f"{name} must be an integer, {minimum} or more, got {value!r}")
+    if int(value) > limit:
+        raise ValueError(f"{name} must not exceed the limit of {limit:,}, got {value!r}")
     return int(value)
 
 

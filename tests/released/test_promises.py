@@ -80,7 +80,7 @@ def test_an_agent_opens_whole():
 
 
 def test_a_training_checkpoint_finds_the_class_that_it_pickled():
-    assert pickle.loads(b"ciddp_gym.rl.agent\nAgent\n.") is ig.Agent
+    assert pickle.loads(b"ciddp_gym.compare.agent\nAgent\n.") is ig.Agent
 
 
 def test_demonstrations_open_whole():

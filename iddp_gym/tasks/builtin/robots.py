@@ -3,7 +3,8 @@
 import functools
 from pathlib import Path
 
-from iddp_gym.dynamics.robot_model import RobotModel, load_model
+from iddp_gym.dynamics.load import load_model
+from iddp_gym.dynamics.robot_model import RobotModel
 
 ASSETS = Path(__file__).resolve().parents[2] / "assets"
 
