@@ -1,14 +1,17 @@
 """The package as a new process meets it."""
 
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
 import gymnasium as gym
+import pytest
 
 import iddp_gym as ig
+from iddp_gym.compiled.dependencies import sources_behind
 
 ROOT = Path(__file__).parent.parent
 FIRST_ACTION = """
@@ -22,6 +25,20 @@ SMALL_KERNEL = """
 import numpy as np
 from iddp_gym.dynamics.state_space import StateSpace
 print(StateSpace(4, [0]).difference(np.array([0.0, 1, 0, 0]), np.array([1.0, 0, 0, 0]))[0])
+"""
+RENAME_IN_NUMBA = """
+import re
+from importlib.machinery import SourceFileLoader
+unchanged, renamed = SourceFileLoader.get_code, []
+def get_code(loader, module):
+    if module.startswith("numba.") and "NAME" in (text := loader.get_source(module)):
+        text, count = re.subn(r"\\bNAME\\b", "NAME_renamed", text)
+        renamed.append(count)
+        return compile(text, loader.path, "exec")
+    return unchanged(loader, module)
+SourceFileLoader.get_code = get_code
+import numba
+assert any(renamed)
 """
 
 
@@ -49,6 +66,55 @@ def test_compiling_is_announced_once_and_works_with_no_writable_cache(tmp_path):
     done = python(SMALL_KERNEL, NUMBA_CACHE_DIR=os.devnull)
     assert "writable" in done.stderr
     assert done.stdout.startswith("3.14159")
+
+
+@pytest.mark.parametrize("name", ["JITCodeLibrary", "_final_module", "_tm"])
+def test_kernels_still_compile_when_a_private_part_of_numba_is_gone(tmp_path, name):
+    code = RENAME_IN_NUMBA.replace("NAME", name) + SMALL_KERNEL
+    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).stdout.startswith("3.14159")
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from package.inner.near import VALUE",
+        "from package.inner import near",
+        "from package.inner import (\n    near as other,\n)",
+        "import os, package.inner.near",
+        "from .inner import near",
+        "from package.exports import VALUE",
+        "def late():\n    if True:\n        from package.inner import near",
+    ],
+)
+def test_a_kernel_depends_on_what_any_kind_of_import_brings(tmp_path, statement):
+    package = tmp_path / "package"
+    files = {
+        "kernels.py": statement,
+        "exports/__init__.py": "from ..inner.near import VALUE",
+        "inner/__init__.py": "",
+        "inner/near.py": "from . import far",
+        "inner/far.py": "import numpy",
+        "inner/unused.py": "",
+    }
+    for name, text in files.items():
+        (package / name).parent.mkdir(parents=True, exist_ok=True)
+        (package / name).write_text(text)
+    found = {path.name for path in sources_behind(package / "kernels.py", package)}
+    assert found - {"__init__.py"} == {"kernels.py", "near.py", "far.py"}
+
+
+def test_editing_an_imported_module_compiles_its_kernels_again(tmp_path):
+    copy = shutil.copytree(ROOT / "iddp_gym/compiled", tmp_path / "iddp_gym/compiled")
+    (copy.parent / "__init__.py").touch()
+    (copy / "probe.py").write_text(
+        "from iddp_gym.compiled import constants, jit\n"
+        "@jit.kernel\ndef read(): return constants.VALUE"
+    )
+    code = f"import sys; sys.path.insert(0, {str(tmp_path)!r})\n"
+    code += "from iddp_gym.compiled.probe import read; print(read())"
+    for value in ("1", "22"):
+        (copy / "constants.py").write_text(f"VALUE = {value}")
+        assert python(code, NUMBA_CACHE_DIR=str(tmp_path / "cache")).stdout.strip() == value
 
 
 def test_pictures_need_no_opengl():

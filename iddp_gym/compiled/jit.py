@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import os
-import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -14,13 +13,20 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from iddp_gym.compiled.whole_program import KernelPipeline, StagePipeline
+from iddp_gym.compiled.dependencies import sources_behind
+
+try:
+    from iddp_gym.compiled.whole_program import KernelPipeline, StagePipeline
+
+    _STAGE_PIPELINE: dict[str, Any] = {"pipeline_class": StagePipeline}
+    _KERNEL_PIPELINE: dict[str, Any] = {"pipeline_class": KernelPipeline}
+except ImportError:  # Numba has moved its private classes; its own pipeline is slower, but right
+    _STAGE_PIPELINE = _KERNEL_PIPELINE = {}
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _config: Any = numba.config
 _PACKAGE = Path(__file__).resolve().parent.parent
-_IMPORT = re.compile(r"^from iddp_gym\.([\w.]+) import", re.MULTILINE)
 
 # Without reference counting (_nrt) a kernel cannot allocate, and must never return an array.
 # The fastmath flags leave out those that would let the compiler assume that there is no NaN.
@@ -29,7 +35,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
     "no_cfunc_wrapper": True,
-    "pipeline_class": StagePipeline,
+    **_STAGE_PIPELINE,
 }
 
 
@@ -62,8 +68,8 @@ def inline(function: F) -> F:
 
 
 def _compile(function: F, options: dict[str, Any]) -> F:
-    directory = _cache_directory(function.__module__)
-    options = options | {"pipeline_class": KernelPipeline}
+    directory = _cache_directory(Path(function.__code__.co_filename).resolve())
+    options = options | _KERNEL_PIPELINE
     # Numba reads the directory while decorating; the user's own functions keep theirs.
     previous, _config.CACHE_DIR = _config.CACHE_DIR, directory or ""
     try:
@@ -73,25 +79,18 @@ def _compile(function: F, options: dict[str, Any]) -> F:
         _config.CACHE_DIR = previous
 
 
-def _cache_directory(module: str) -> str | None:
-    """A directory named after every source that the module's kernels can depend on.
+@functools.cache
+def _cache_directory(source: Path) -> str | None:
+    """A directory named after every source that the file's kernels can depend on.
 
     Numba checks only a function's own file, and ignores bounds checking on a warm cache.
     """
     root = _cache_root()
-    if root is None:
+    if root is None or not source.is_file():
         return None
-    names = {module.removeprefix("iddp_gym.")}
-    while imported := {new for name in names for new in _IMPORT.findall(_source(name))} - names:
-        names |= imported
-    text = "".join(map(_source, sorted(names))) + str(_config.BOUNDSCHECK)
-    return str(root / hashlib.sha256(text.encode()).hexdigest()[:16])
-
-
-@functools.cache
-def _source(module: str) -> str:
-    path = _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
-    return path.read_text(encoding="utf-8") if path.is_file() else ""
+    texts = [path.read_bytes() for path in sources_behind(source, _PACKAGE)]
+    digest = hashlib.sha256(b"".join([*texts, str(_config.BOUNDSCHECK).encode()]))
+    return str(root / digest.hexdigest()[:16])
 
 
 @functools.cache

@@ -2,15 +2,21 @@
 
 By default Numba optimises every function with all its callees and generates code for it, so the
 engine's innermost stage is compiled again at each level above it. That is most of the compile time.
-Here a stage only keeps its LLVM code for its callers. The hooks are private to Numba: should they
-go, these overrides are never called, and compiling is slow but still right.
+Here a stage only keeps its LLVM code for its callers. The hooks are private to Numba: should one
+go, Numba's own pipeline takes over, and compiling is slow but still right.
 """
 
+import functools
+import operator
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+_PRIVATE_PARTS = operator.attrgetter(
+    "_optimize_final_module", "_final_module", "_shared_module", "_codegen._tm"
+)
 
 
 class _StageLibrary(JITCodeLibrary):
@@ -40,12 +46,23 @@ class _KernelLibrary(JITCodeLibrary):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
+@functools.cache
+def _has_private_parts(codegen: Any) -> bool:
+    try:
+        _PRIVATE_PARTS(codegen.create_library("probe"))
+    except AttributeError:
+        return False
+    return True
+
+
 class StagePipeline(Compiler):
     library_class: type[JITCodeLibrary] = _StageLibrary
 
     def compile_extra(self: Any, func: Any) -> Any:
-        self.state.library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
-        self.state.library.enable_object_caching()
+        codegen = self.state.targetctx.codegen()
+        if _has_private_parts(codegen):
+            self.state.library = self.library_class(codegen, func.__qualname__)
+            self.state.library.enable_object_caching()
         return Compiler.compile_extra(self, func)
 
 
