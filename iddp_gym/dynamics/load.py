@@ -1,5 +1,8 @@
 """`load_model`."""
 
+from collections.abc import Mapping
+
+from iddp_gym.dynamics.loading.files.locations import Packages
 from iddp_gym.dynamics.loading.sources import Source, read_mujoco_model
 from iddp_gym.dynamics.robot_model import RobotModel
 
@@ -11,19 +14,34 @@ def load_model(
     floating_base: bool = False,
     floor: bool = False,
     self_collision: bool = True,
+    packages: "Packages | None" = None,
+    repair_inertia: bool = False,
+    xacro_args: Mapping[str, object] | None = None,
 ) -> RobotModel:
-    """Load a robot from an MJCF or URDF path, XML text, `MjSpec` or `MjModel`.
+    """Load a robot from an MJCF, URDF or xacro path, XML text, `MjSpec` or `MjModel`.
 
     Args:
-        motors: add a motor, with controls in ±1, to each hinge and slide that has none. True takes
-            its strength from the joint's effort limit; a number gives it, in N m or N.
+        motors: add a motor, with controls in ±1, to each hinge and slide that has none and mimics
+            no other. True takes its strength from the joint's effort limit; a number gives it, in
+            N m or N, in place of that limit.
         floating_base: add a free joint to the root body.
         floor: add a plane at z = 0.
-        self_collision: False leaves out collisions between parts of one robot. For a robot
-            without a free joint, that includes the world's geoms other than planes.
+        self_collision: False leaves out collisions between parts of one robot.
+        packages: the folder of each ROS package that the file names, where a search would miss it.
+        repair_inertia: replace impossible inertias by possible ones close to them, and give a small
+            mass to moving links that have none.
+        xacro_args: values for the file's `$(arg name)`.
 
     Raises:
         UnsupportedModelError: the model uses physics that the engine lacks.
     """
-    mj = read_mujoco_model(source, motors=motors, floating_base=floating_base, floor=floor)
+    mj = read_mujoco_model(
+        source,
+        motors=motors,
+        floating_base=floating_base,
+        floor=floor,
+        packages=packages,
+        repair_inertia=repair_inertia,
+        xacro_args=xacro_args,
+    )
     return RobotModel(mj, self_collision)

@@ -1,17 +1,31 @@
-"""Reads MJCF and URDF with MuJoCo's compiler, and adds what URDF leaves out."""
+"""Compiles any source of a model with MuJoCo, and says what is wrong with one that fails."""
 
 import copy
 import os
 import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
 import mujoco
-import numpy as np
 
+from iddp_gym.dynamics.errors import UnsupportedModelError
+from iddp_gym.dynamics.loading.additions import add_floating_base, add_floor, add_motors
+from iddp_gym.dynamics.loading.files.documents import parse_document, read_document
+from iddp_gym.dynamics.loading.files.inertia import repair_inertias
+from iddp_gym.dynamics.loading.files.locations import Locations, Packages
+from iddp_gym.dynamics.loading.files.macros import expand_macros, has_macros
+from iddp_gym.dynamics.loading.files.mjcf import read_mjcf
+from iddp_gym.dynamics.loading.files.urdf import read_urdf
 from iddp_gym.support import checks
 
 Source: TypeAlias = "str | os.PathLike[str] | mujoco.MjSpec | mujoco.MjModel"
+
+_REPAIRABLE = re.compile(r"inertia must (satisfy|have positive)|mass and inertia (of|cannot)")
+_MUJOCO_ASIDES = re.compile(
+    r"(XML )?Error: |; use 'balanceinertia' to fix|Element name '', id \d+, |, id \d+"
+    r"|Element name '[^']*', id \d+, (?=link )|The static bodies of the spec were fused.*"
+)
 
 
 def read_mujoco_model(
@@ -20,98 +34,87 @@ def read_mujoco_model(
     motors: bool | float = False,
     floating_base: bool = False,
     floor: bool = False,
+    packages: "Packages | None" = None,
+    repair_inertia: bool = False,
+    xacro_args: Mapping[str, object] | None = None,
 ) -> mujoco.MjModel:
-    """A compiled model of our own; the source is never changed."""
+    """A compiled model of our own; the source is never changed. See `load_model`."""
+    if not isinstance(source, str | os.PathLike | mujoco.MjSpec | mujoco.MjModel):
+        raise ValueError(f"a model must be a path, XML text, MjSpec or MjModel, got {source!r}")
+    if not isinstance(xacro_args, Mapping | None):
+        raise ValueError(f"xacro_args must map names to values, got {xacro_args!r}")
+    if isinstance(source, mujoco.MjSpec | mujoco.MjModel) and (packages or xacro_args):
+        raise ValueError("packages and xacro_args apply to a file or to XML text; pass that")
     if isinstance(source, mujoco.MjModel):
-        if motors or floating_base or floor:
+        if motors or floating_base or floor or repair_inertia:
             raise ValueError(
-                "motors, floating_base and floor cannot be added to a compiled MjModel; "
-                "pass its file or MjSpec"
+                "motors, floating_base, floor and repair_inertia cannot be added to a compiled "
+                "MjModel; pass its file or MjSpec"
             )
         return copy.copy(source)
-    if not isinstance(source, str | os.PathLike | mujoco.MjSpec):
-        raise ValueError(f"a model must be a path, XML text, MjSpec or MjModel, got {source!r}")
-    is_text = isinstance(source, str) and source.lstrip("\ufeff \t\r\n").startswith("<")
-    label = "the model" if is_text or isinstance(source, mujoco.MjSpec) else f"'{source}'"
-    try:
-        spec = _read_spec(source, is_text)
+    strength = None if isinstance(motors, bool) else checks.positive("motors", motors)
+
+    def adjust(spec: mujoco.MjSpec) -> None:
         if floating_base:
-            _add_floating_base(spec)
-        if motors is not False:
-            _add_motors(spec, None if motors is True else checks.positive("motors", motors))
+            add_floating_base(spec)
+        if repair_inertia:
+            repair_inertias(spec)
+
+    label = "the model" if isinstance(source, mujoco.MjSpec) or _is_text(source) else f"'{source}'"
+    try:
+        if isinstance(source, mujoco.MjSpec):
+            adjust(spec := _copy_keeping_roots(source))
+        else:
+            spec = _read_spec(source, packages, xacro_args or {}, adjust)
+        if motors:
+            add_motors(spec, strength)
         if floor:
-            plane = mujoco.mjtGeom.mjGEOM_PLANE
-            spec.worldbody.add_geom(name="floor", type=plane, size=(0, 0, 0.1))
-        return spec.compile()
+            add_floor(spec)
+        mj = spec.compile()
+        mj.names.decode()
+        return mj
+    except UnsupportedModelError as error:
+        raise UnsupportedModelError(f"cannot load {label}: {error}") from None
+    except UnicodeDecodeError:
+        cause = "a file that it attaches is not UTF-8; save it as UTF-8"
     except (ValueError, mujoco.FatalError) as error:
-        raise ValueError(f"cannot load {label}: {str(error).strip()}") from None
+        lines = _MUJOCO_ASIDES.sub("", str(error)).splitlines()
+        cause = "; ".join(filter(None, map(str.strip, lines)))
+        if _REPAIRABLE.search(cause) and not repair_inertia:
+            cause += ". Correct it, or load with repair_inertia=True"
+    raise ValueError(f"cannot load {label}: {cause}")
 
 
-def _read_spec(source: Source, is_text: bool) -> mujoco.MjSpec:
-    if isinstance(source, mujoco.MjSpec):
-        return source.copy()
-    if is_text:
-        return mujoco.MjSpec.from_string(str(source).lstrip("\ufeff \t\r\n"))
-    path = Path(source).expanduser()
-    if not path.is_file():
-        raise FileNotFoundError(f"cannot load '{source}': there is no such file")
-    text = _decode(path.read_bytes())
-    if path.suffix in (".xml", ".urdf") and text.encode() == path.read_bytes():
-        spec = mujoco.MjSpec.from_file(str(path))
-    else:  # MuJoCo chooses its parser by the suffix, and reads only UTF-8
-        spec = mujoco.MjSpec.from_string(text, include=_included(text, path.parent))
-        spec.modelfiledir = f"{path.resolve().parent}{os.sep}"
-    if "package://" in text:
-        spec.strippath = True
+def _is_text(source: object) -> bool:
+    return isinstance(source, str) and source.lstrip("\ufeff \t\r\n").startswith("<")
+
+
+def _copy_keeping_roots(source: mujoco.MjSpec) -> mujoco.MjSpec:
+    """Fused into the world, the base of a URDF would no longer be a part of its robot."""
+    spec = source.copy()
+    for root in spec.worldbody.bodies:
+        if all(joint.type != mujoco.mjtJoint.mjJNT_FREE for joint in root.find_all("joint")):
+            root.fuse = False
     return spec
 
 
-def _included(text: str, folder: Path) -> dict[str, bytes]:
-    """Every file that the text includes, however deeply, as UTF-8."""
-    files: dict[str, bytes] = {}
-    texts = [text]
-    while texts:
-        for _, name in re.findall(r"""<include\s+file\s*=\s*(["'])(.*?)\1""", texts.pop()):
-            if name not in files and (folder / name).is_file():
-                texts.append(_decode((folder / name).read_bytes()))
-                files[name] = texts[-1].encode()
-    return files
-
-
-def _decode(content: bytes) -> str:
-    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return content.decode("utf-16")
-    declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", content)
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode(declared[1].decode() if declared else "latin-1", errors="replace")
-
-
-def _add_floating_base(spec: mujoco.MjSpec) -> None:
-    roots = spec.worldbody.bodies
-    if len(roots) != 1 or roots[0].joints:
-        names = [body.name for body in roots]
-        raise ValueError(
-            f"floating_base needs one root body without a joint; the roots are {names}"
-        )
-    roots[0].add_freejoint(name="floating_base")
-
-
-def _add_motors(spec: mujoco.MjSpec, strength: float | None) -> None:
-    """A motor with controls in ±1 on each hinge and slide that has none."""
-    driven = {actuator.target for actuator in spec.actuators}
-    scalar = (int(mujoco.mjtJoint.mjJNT_HINGE), int(mujoco.mjtJoint.mjJNT_SLIDE))
-    for number, joint in enumerate(spec.joints):
-        if int(joint.type) not in scalar or joint.name in driven:
-            continue
-        joint.name = joint.name or f"joint {number}"
-        gear = strength or float(np.abs(joint.actfrcrange).max())
-        if gear == 0.0:
-            raise ValueError(
-                f"joint '{joint.name}' has no effort limit to size its motor; give the strength, "
-                "as in motors=50.0"
-            )
-        motor = spec.add_actuator(name=joint.name, target=joint.name, ctrlrange=(-1.0, 1.0))
-        motor.trntype, motor.gear[0] = mujoco.mjtTrn.mjTRN_JOINT, gear
-        motor.ctrllimited = mujoco.mjtLimited.mjLIMITED_TRUE
+def _read_spec(
+    source: "str | os.PathLike[str]",
+    packages: "Packages | None",
+    xacro_args: Mapping[str, object],
+    adjust: Callable[[mujoco.MjSpec], None],
+) -> mujoco.MjSpec:
+    if _is_text(source):
+        path, document = Path.cwd() / "the text", parse_document(str(source))
+    else:
+        path = Path(os.path.abspath(Path(source).expanduser()))
+        if not path.is_file():
+            raise FileNotFoundError(f"cannot load '{source}': there is no such file")
+        document = read_document(path)
+    locations = Locations(path.parent, packages)
+    if path.suffix.lower() == ".xacro" or has_macros(document) or xacro_args:
+        document = expand_macros(document, path, locations, xacro_args)
+    if document.root.tag.lower() == "robot":
+        return read_urdf(document.root, locations, adjust)
+    adjust(spec := read_mjcf(document, locations))
+    return spec
