@@ -6,7 +6,7 @@ import sys
 import gymnasium as gym
 import typer
 
-from iddp_gym.cli import compare, listing, paper, plan, run, train
+from iddp_gym.cli import check, compare, listing, paper, plan, run, train
 from iddp_gym.dynamics.errors import SimulationError
 from iddp_gym.support.machine import VERSION
 
@@ -19,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("list")(listing.list_tasks)
-for command in (run.run, plan.plan, paper.paper, train.train, compare.compare):
+for command in (run.run, plan.plan, paper.paper, train.train, compare.compare, check.check):
     app.command()(command)
 
 
