@@ -1,6 +1,7 @@
 """`iddp-gym check`."""
 
 import re
+import sys
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -75,7 +76,7 @@ def check(
                 xacro_args=_assignments("--xacro-arg", xacro_arg),
             )
             dynamics = RobotDynamics.from_mujoco(model)
-        except ValueError as error:
+        except (ValueError, ImportError) as error:
             raise ValueError(_with_flags(str(error))) from None
         print(_plain(f"{file} loads."))
         _section("It holds", _contents(model))
@@ -184,5 +185,7 @@ def _with_flags(message: str) -> str:
 
 
 def _plain(text: str) -> str:
-    """A model's names must not steer the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    """A model's names must not steer the terminal, nor fail in its encoding."""
+    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)

@@ -102,6 +102,28 @@ def test_nested_includes_of_one_name_stay_apart(tmp_path, monkeypatch):
         ig.load_model("arm.xml")
 
 
+def test_an_attached_model_is_never_garbled(tmp_path):
+    asset = '<asset><model name="part" file="part.xml"/></asset>'
+    attach = '<worldbody><attach model="part" prefix="a "/></worldbody>'
+    (tmp_path / "main.xml").write_text(f"<mujoco>{asset}{attach}</mujoco>")
+    (tmp_path / "part.xml").write_text(BODY.format("pièd"), encoding="utf-8")
+    assert body_names(tmp_path / "main.xml") == ["a pièd"]
+    (tmp_path / "part.xml").write_text(BODY.format("pièd"), encoding="latin-1")
+    with pytest.raises(ValueError, match=r"main\.xml.*attaches is not UTF-8"):
+        ig.load_model(tmp_path / "main.xml")
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["", '<inertial pos="0 0 0" mass="1" diaginertia="1 1 3"/>', '<geom size="1" mass="0"/>'],
+)
+def test_mjcf_can_be_repaired_too(content):
+    text = BODY.format("arm").replace('<geom size="1"/>', content)
+    with pytest.raises(ValueError, match=r"'arm'.*repair_inertia=True"):
+        ig.load_model(text)
+    assert ig.load_model(text, repair_inertia=True).mujoco.body("arm").inertia.min() > 0
+
+
 def test_errors_name_the_file_and_keep_its_line_numbers(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"absent\.xml"):
         ig.load_model(tmp_path / "absent.xml")

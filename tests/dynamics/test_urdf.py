@@ -342,11 +342,12 @@ CALLS = '<xacro:finger name="pouce"/><xacro:finger name="índex"/></robot>'
 
 
 @pytest.mark.parametrize("name", ["r.urdf.xacro", "r.urdf"])
-def test_xacro_is_expanded_with_includes_from_packages(tmp_path, name):
+@pytest.mark.parametrize("package", ["$(find parts)", "package://parts", "../parts"])
+def test_xacro_is_expanded_with_includes_from_packages(tmp_path, name, package):
     parts = robot('<xacro:property name="radius" value="$(arg size)"/>', FINGER)
     (tmp_path / "parts").mkdir()
     (tmp_path / "parts/finger.xacro").write_text(parts, encoding="utf-16")
-    include = '<xacro:include filename="$(find parts)/finger.xacro"/>'
+    include = f'<xacro:include filename="{package}/finger.xacro"/>'
     unused = "<gazebo><parameters>$(find gone)/gains.yaml</parameters></gazebo>"
     path = write(tmp_path / "bot" / name, arm().replace("</robot>", unused + include + CALLS))
     model = ig.load_model(path, xacro_args={"size": 0.5})

@@ -49,7 +49,7 @@ class Locations:
                 return found
             tried.append(path)
         if package and not self.package(package):
-            raise ValueError(missing_package(package))
+            raise ValueError(_missing_package(package))
         raise ValueError(f"there is no file '{tried[0]}'")
 
     def _candidates(self, package: str, inner: str, base: Path) -> Iterator[Path]:
@@ -94,7 +94,7 @@ def _search_path(variable: str) -> list[Path]:
     return [Path(entry).expanduser().absolute() for entry in entries if entry]
 
 
-def missing_package(name: str) -> str:
+def _missing_package(name: str) -> str:
     return (
         f"package '{name}' is not above the file, in ROS_PACKAGE_PATH or in AMENT_PREFIX_PATH; "
         f"say where it is, with packages={{'{name}': FOLDER}}"

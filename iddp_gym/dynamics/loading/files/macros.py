@@ -8,7 +8,7 @@ from typing import Any
 from xml.dom import expatbuilder
 
 from iddp_gym.dynamics.loading.files.documents import Document, parse_document, read_document
-from iddp_gym.dynamics.loading.files.locations import Locations, missing_package
+from iddp_gym.dynamics.loading.files.locations import Locations
 
 _ONE_AT_A_TIME = threading.Lock()  # xacro keeps its state in globals
 
@@ -29,6 +29,9 @@ def expand_macros(
         """A missing package is no error yet: it may hold only visuals or Gazebo's settings."""
         return str(locations.package(package) or f"package://{package}")
 
+    def locate(name: str, plain: Any = xacro.abs_filename_spec) -> str:
+        return str(locations.file(name, path.parent)) if "://" in name else plain(name)
+
     def parse_include(_: None, name: str) -> Any:
         parts.append(read_document(Path(name)))
         return _dom(parts[-1])
@@ -40,7 +43,7 @@ def expand_macros(
         mock.patch.object(substitution_args, "_eval_find", find),
         mock.patch.dict(substitution_args._eval_dict, find=find),
         mock.patch.dict(xacro.substitution_args_context, filename=str(path)),
-        mock.patch.object(xacro, "parse", parse_include),
+        mock.patch.multiple(xacro, abs_filename_spec=locate, parse=parse_include),
     ):
         xacro.init_stacks(str(path))
         try:
@@ -62,6 +65,4 @@ def _cause(error: BaseException) -> str:
         error = inner
     if type(error).__name__ == "ArgException":
         return f"argument '{error}' has no value; give one, with xacro_args={{'{error}': VALUE}}"
-    if missing := re.search(r"package:/+([^/']+)", getattr(error, "filename", None) or ""):
-        return missing_package(missing[1])
     return " ".join(str(error).split())
