@@ -15,7 +15,7 @@ from iddp_gym.support.storage import check_writable
 
 def train(
     env_id: console.EnvId,
-    algo: Annotated[str, typer.Option(help="ppo or sac.")] = "ppo",
+    algo: Annotated[str, typer.Option(help="ppo, sac, tqc, crossq, or taught: by the planner (DAgger), then by PPO.")] = "ppo",
     seed: Annotated[int, typer.Option(min=0, help="The training seed.")] = 0,
     steps: Annotated[
         int | None,
@@ -51,6 +51,8 @@ def train(
     with console.progress("Steps", resumable=True) as report:
         record = training.train(spec.id, algo, folder, seed, report, **overrides).training
     save(plot_learning({spec.id: {algo: [record["curve"]]}}), folder / "curve.png")
+    if algo == "taught":
+        print(f"Taught by the planner, on {record['labels']} of its actions, and then by PPO.")
     best = max(record["curve"], key=training.merit)
     success = "" if best["success"] is None else f", success {best['success']:.0%}"
     print(f"Trained for {record['steps']} steps in {record['wall_seconds']:.0f} s.")

@@ -1,4 +1,4 @@
-"""Trains PPO or SAC, with checkpoints, resume and a learning curve."""
+"""Trains an agent, with checkpoints, resume and a learning curve."""
 
 import dataclasses
 import functools
@@ -10,17 +10,18 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 import torch
-from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
+from stable_baselines3.common.vec_env import VecNormalize
 
 from iddp_gym.envs.vector_env import TaskVectorEnv
 from iddp_gym.rl.adapter import SB3VecEnv
 from iddp_gym.rl.agent import Agent
 from iddp_gym.rl.export import export_agent
+from iddp_gym.rl.models import CLASSES, new_model
 from iddp_gym.rl.settings import Settings, settings_for
+from iddp_gym.rl.shaping import ShapedReward
 from iddp_gym.rl.starts import mixed_start
+from iddp_gym.rl.teaching import teach
 from iddp_gym.support import checks
 from iddp_gym.support.machine import versions
 from iddp_gym.support.storage import FileFormatError, Format, PathLike, atomic
@@ -28,6 +29,7 @@ from iddp_gym.tasks.task import Task
 
 RECORD = Format("training record", version=1)
 _CHECKPOINTS = 20
+_LAST_SEED = 4_000_000_000  # Stable-Baselines3 takes 32 bits, and adds to them
 _VALIDATION_SEEDS = range(900, 964)
 _RISING = 0.02  # the gain in return, from the third quarter of a run to the last
 
@@ -49,8 +51,10 @@ def train(
         progress: called with the steps done and the steps planned.
         overrides: fields of `Settings`.
     """
-    settings = settings_for(env_id, algo, **overrides)
-    run = {"env_id": env_id, "algo": algo, "seed": checks.count("seed", seed, minimum=0)}
+    run: dict[str, Any] = {"env_id": env_id, "algo": algo}
+    run["seed"] = checks.count("seed", seed, minimum=0, limit=_LAST_SEED)
+    folder, report = Path(folder), progress or (lambda done, total: None)
+    settings = _settings_to_go_on_with(folder, run, overrides)
     run["settings"] = dataclasses.asdict(settings)
     validation = gym.make_vec(env_id, len(_VALIDATION_SEEDS))
     if not isinstance(validation, TaskVectorEnv):
@@ -58,19 +62,21 @@ def train(
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the networks are too small to gain from more
     try:
-        folder, model = Path(folder), None
+        model = None
         for stage in _stages(settings):
             env = _training_env(validation.task, stage)
             if model is None:
-                model = _resume(folder, run, env) or _new_model(algo, settings, env, run)
+                model = _resume(folder, run, env) or _new_model(
+                    validation.task, settings, env, run, lambda: report(0, settings.steps)
+                )
             else:
                 env.obs_rms, env.ret_rms = model.env.obs_rms, model.env.ret_rms
                 env.seed(seed + settings.envs)
                 model.set_env(env)
             remaining = -(-stage.steps // stage.hold) - model.num_timesteps
-            if remaining > 0:
-                keeper = _Keeper(folder, settings, validation, progress)
-                model.learn(remaining, keeper, reset_num_timesteps=model.num_timesteps == 0)
+            if remaining > 0 or not model.record["curve"]:
+                keeper = _Keeper(folder, settings, validation, report)
+                model.learn(max(1, remaining), keeper, reset_num_timesteps=model.num_timesteps == 0)
         return _publish(folder, model)
     finally:
         torch.set_num_threads(threads)
@@ -90,65 +96,44 @@ def _training_env(task: Task, settings: Settings) -> VecNormalize:
         )
     native = TaskVectorEnv(task, settings.envs, max_episode_steps=settings.episode_steps)
     env = SB3VecEnv(native, settings.hold, stagger=True)
-    return VecNormalize(_LogCost(env, settings) if settings.log_cost else env, gamma=settings.gamma)
+    return VecNormalize(ShapedReward(env, settings) if settings.log_cost or settings.rise else env, gamma=settings.gamma)
 
 
-class _LogCost(VecEnvWrapper):
-    """Compresses the cost, so that lying on the floor does not drown the last few centimetres."""
-
-    def __init__(self, env: SB3VecEnv, settings: Settings) -> None:
-        super().__init__(env)
-        self._scale = settings.log_cost * settings.hold
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_wait(self) -> Any:
-        obs, rewards, ended, infos = self.venv.step_wait()
-        return obs, -np.log1p(-rewards / self._scale), ended, infos
-
-
-def _new_model(algo: str, s: Settings, env: VecNormalize, run: dict[str, Any]) -> Any:
-    shared: dict[str, Any] = {"gamma": s.gamma, "batch_size": s.batch_size, "seed": run["seed"]}
-    shared |= {
-        "learning_rate": LinearSchedule(s.learning_rate, 0.1 * s.learning_rate, 1.0),
-        "device": "cpu",
-    }
-    network: dict[str, Any] = {"net_arch": [s.width] * 2, "optimizer_kwargs": {"fused": True}}
-    model: Any
-    if algo == "ppo":
-        network["log_std_init"] = s.log_std
-        own: dict[str, Any] = {
-            "n_steps": s.rollout_steps,
-            "n_epochs": s.epochs,
-            "ent_coef": s.entropy,
-        }
-        model = PPO("MlpPolicy", env, policy_kwargs=network, **own, **shared)
-    else:
-        target = -(1.0 + s.entropy) * np.prod(env.action_space.shape or ())
-        own = {"learning_starts": min(5000, s.steps // (10 * s.hold)), "tau": 0.02, "n_steps": 3}
-        own |= {"ent_coef": "auto_0.02", "target_entropy": float(target), "buffer_size": 500_000}
-        model = SAC("MlpPolicy", env, policy_kwargs=network, **own, **shared)
+def _new_model(
+    task: Task, settings: Settings, env: VecNormalize, run: dict[str, Any], tick: Callable[[], None]
+) -> Any:
+    began = time.perf_counter(), time.process_time()
+    model = new_model(run["algo"], settings, env, run["seed"])
+    labels = {"labels": teach(model, task, settings, tick)} if settings.lessons else {}
     # Attributes are saved with the model, so that one file holds a whole checkpoint.
-    model.record = run | {"curve": [], "wall_seconds": 0.0, "cpu_seconds": 0.0}
+    model.record = run | labels | {"curve": [], "wall_seconds": time.perf_counter() - began[0]}
+    model.record["cpu_seconds"] = time.process_time() - began[1]
     return model
+
+
+def _settings_to_go_on_with(folder: Path, run: dict[str, Any], given: dict[str, Any]) -> Settings:
+    """A resumed run keeps its own settings, even if the defaults have changed since it began."""
+    settings = settings_for(run["env_id"], run["algo"], **given)
+    if not (folder / "checkpoint.zip").exists():
+        return settings
+    with RECORD.read_json(folder / "training.json") as record:
+        stored = Settings(**record["settings"])
+        before = {name: record[name] for name in run} | dataclasses.asdict(stored)
+    for name, value in (run | given).items():
+        if name not in ("steps", "final_steps") and before[name] != value:
+            raise ValueError(
+                f"'{folder}' holds a run with {name}={before[name]!r}, not {value!r}; "
+                "choose another folder"
+            )
+    return dataclasses.replace(stored, steps=settings.steps, final_steps=settings.final_steps)
 
 
 def _resume(folder: Path, run: dict[str, Any], env: VecNormalize) -> Any:
     checkpoint = folder / "checkpoint.zip"
     if not checkpoint.exists():
         return None
-    with RECORD.read_json(folder / "training.json") as record:
-        before = {name: record[name] for name in ("env_id", "algo", "seed")} | record["settings"]
-    now = {name: run[name] for name in ("env_id", "algo", "seed")} | run["settings"]
-    for name in now.keys() - {"steps", "final_steps"}:
-        if before.get(name) != now[name]:
-            raise ValueError(
-                f"'{folder}' holds a run with {name}={before.get(name)!r}, not {now[name]!r}; "
-                "choose another folder"
-            )
     try:
-        model: Any = (PPO if run["algo"] == "ppo" else SAC).load(checkpoint, env, device="cpu")
+        model = CLASSES[run["algo"]].load(checkpoint, env, device="cpu")
     except (ValueError, AssertionError, KeyError) as error:
         raise FileFormatError(f"'{checkpoint}' is damaged: {error}") from None
     env.obs_rms, env.ret_rms = model.statistics
@@ -167,7 +152,7 @@ class _Keeper(BaseCallback):
         folder: Path,
         settings: Settings,
         validation: TaskVectorEnv,
-        progress: Callable[[int, int], None] | None,
+        progress: Callable[[int, int], None],
     ) -> None:
         super().__init__()
         self._folder, self._settings = folder, settings
@@ -175,8 +160,7 @@ class _Keeper(BaseCallback):
         self._clocks = time.perf_counter(), time.process_time()
 
     def _on_step(self) -> bool:
-        if self._progress is not None:
-            self._progress(self.num_timesteps * self._settings.hold, self._settings.steps)
+        self._progress(self.num_timesteps * self._settings.hold, self._settings.steps)
         return True
 
     def _on_rollout_start(self) -> None:
@@ -184,7 +168,8 @@ class _Keeper(BaseCallback):
         since = self.model.num_timesteps * self._settings.hold - (
             curve[-1]["steps"] if curve else 0
         )
-        if since * _CHECKPOINTS >= self._settings.steps:
+        just_taught = self._settings.lessons and not curve
+        if just_taught or since * _CHECKPOINTS >= self._settings.steps:
             self._checkpoint()
 
     def _on_training_end(self) -> None:
@@ -204,7 +189,7 @@ class _Keeper(BaseCallback):
         model.statistics = model.env.obs_rms, model.env.ret_rms
         _publish(self._folder, model)
         with atomic(self._folder / "checkpoint.zip") as temporary:
-            model.save(temporary, include=["replay_buffer"] if isinstance(model, SAC) else None)
+            model.save(temporary, include=["replay_buffer"] if hasattr(model, "replay_buffer") else None)
 
 
 def merit(point: dict[str, Any]) -> tuple[float, float]:
@@ -233,7 +218,7 @@ def _publish(folder: Path, model: Any) -> Agent:
     agent.training = model.record | {
         "steps": curve[-1]["steps"],
         "still_rising": bool(len(curve) < 2 or late - earlier > _RISING * abs(earlier)),
-        "versions": versions("stable-baselines3", "torch"),
+        "versions": versions("stable-baselines3", "sb3-contrib", "torch"),
     }
     RECORD.write_json(folder / "training.json", agent.training)
     agent.save(folder / "agent.npz")
