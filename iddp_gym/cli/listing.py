@@ -1,8 +1,7 @@
 """`iddp-gym list`."""
 
 from iddp_gym.cli.console import show_table
-from iddp_gym.rl.baselines import baseline_paths
-from iddp_gym.rl.settings import ALGORITHMS
+from iddp_gym.rl.baselines import baseline_paths, shipped_algorithms
 from iddp_gym.tasks.builtin.catalogue import TASKS
 from iddp_gym.tasks.gymnasium.stock import STOCK_ROBOTS
 
@@ -15,7 +14,9 @@ def list_tasks() -> None:
     rows = []
     for env_id, build in TASKS.items():
         task = build()
-        agents = ", ".join(f"{algo} x{len(baseline_paths(env_id, algo))}" for algo in ALGORITHMS)
+        agents = ", ".join(
+            f"{algo} x{len(baseline_paths(env_id, algo))}" for algo in shipped_algorithms(env_id)
+        )
         rows.append([env_id, f"{task.steps} x {task.dynamics.dt} s", agents, build.__doc__ or ""])
     show_table("Tasks", ["Id", "Steps", "Baselines", "Goal"], rows)
     print("Gymnasium's own robots:", ", ".join(STOCK_ROBOTS))

@@ -15,7 +15,13 @@ from iddp_gym.support.storage import check_writable
 
 def train(
     env_id: console.EnvId,
-    algo: Annotated[str, typer.Option(help="ppo, sac, tqc, crossq, or taught: by the planner (DAgger), then by PPO.")] = "ppo",
+    algo: Annotated[
+        str,
+        typer.Option(
+            help="ppo, sac, tqc, crossq; ppo-shaped, on a shaped reward; or taught, by "
+            "the planner (DAgger) and then by PPO."
+        ),
+    ] = "ppo",
     seed: Annotated[int, typer.Option(min=0, help="The training seed.")] = 0,
     steps: Annotated[
         int | None,

@@ -35,20 +35,25 @@ class Demonstrations:
         """Episodes of a policy, by default the planner; `keywords` are for `gym.make`."""
         env, seeds = make(env_id, **keywords), check_seeds(seeds)
         policy = IDDPPolicy.from_env(env) if policy is None else as_policy(policy)
-        return cls.of([run_episode(env, policy, seed) for seed in seeds], seeds)
+        if hasattr(policy, "bind"):
+            policy.bind(env)
+        return cls.of((run_episode(env, policy, seed) for seed in seeds), seeds)
 
     @classmethod
-    def of(cls, traces: Sequence[Trace], seeds: Sequence[int]) -> "Demonstrations":
+    def of(cls, traces: Iterable[Trace], seeds: Sequence[int]) -> "Demonstrations":
+        """Takes one trace at a time: a trace is many times the size of its arrays."""
+        # These grow in place, where joining the episodes' arrays would hold everything twice.
+        buffers, shapes = [bytearray() for _ in fields(cls)], []
         for seed, trace in zip(seeds, traces, strict=True):
             if trace.error:
                 raise ValueError(f"the episode of seed {seed} is no demonstration: {trace.error}")
-        return cls(
-            observations=np.concatenate([trace.observations[:-1] for trace in traces]),
-            actions=np.concatenate([trace.actions for trace in traces]),
-            rewards=np.concatenate([trace.rewards for trace in traces]),
-            next_observations=np.concatenate([trace.observations[1:] for trace in traces]),
-            seeds=np.repeat(seeds, [len(trace.rewards) for trace in traces]),
-        )
+            seen, steps = np.array(trace.observations, np.float64), len(trace.rewards)
+            parts = seen[:-1], trace.actions, trace.rewards, seen[1:], np.full(steps, seed)
+            shapes = [np.dtype((part.dtype, part.shape[1:])) for part in map(np.asarray, parts)]
+            for buffer, part in zip(buffers, parts, strict=True):
+                buffer += np.asarray(part).tobytes()
+        arrays: list[Any] = [np.frombuffer(*pair) for pair in zip(buffers, shapes, strict=True)]
+        return cls(*arrays)
 
     def save(self, path: PathLike) -> None:
         """A versioned `.npz`, which `numpy.load` also reads."""

@@ -67,7 +67,7 @@ def _actor_parts(model: Any) -> list[nn.Module]:
     )
 
 
-def _perceptron(parts: Iterable[nn.Module]) -> tuple[list[tuple[Array, Array]], str]:
+def _perceptron(parts: Iterable[nn.Module]) -> tuple[list[tuple[Any, Any]], str]:
     """The linear layers, each with the batch normalisation before it folded in."""
     leaves: list[Any] = [m for part in parts for m in part.modules() if not list(m.children())]
     layers, activations, norm = [], set(), None

@@ -10,7 +10,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from iddp_gym.rl.settings import Settings
 
-CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "tqc": TQC, "crossq": CrossQ, "taught": PPO}
+CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "tqc": TQC, "crossq": CrossQ}
+CLASSES |= {"ppo-shaped": PPO, "taught": PPO}
 
 
 def new_model(algo: str, s: Settings, env: VecNormalize, seed: int) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 from iddp_gym.support import checks
 
-ALGORITHMS = ("ppo", "sac", "tqc", "crossq", "taught")
+ALGORITHMS = ("ppo", "sac", "tqc", "crossq", "ppo-shaped", "taught")
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ _PPO = Settings(8_000_000, 128, 1, 0.99, 1e-3, 64, 1024)
 _OFF_POLICY = Settings(1_000_000, 16, 1, 0.99, 1e-3, 128, 256)
 _DEFAULTS = {
     "ppo": _PPO,
+    "ppo-shaped": dataclasses.replace(_PPO, rise=2.0),
     "sac": _OFF_POLICY,
     "tqc": _OFF_POLICY,
     "crossq": _OFF_POLICY,
@@ -66,7 +67,10 @@ _TUNED: dict[str, dict[str, dict[str, Any]]] = {
         | {"steps": 8_000_000, "hold": 4, "gamma": 0.98, "log_std": -1.5, "entropy": 0.003},
         "sac": _STAND_UP | _LEG | {"steps": 18_000_000, "hold": 3, "gamma": 0.97},
         **dict.fromkeys(("tqc", "crossq"), _RISE | {"steps": 20_000_000, "envs": 32}),
-        "taught": _RISE | {"steps": 30_000_000, "envs": 256, "batch_size": 2048},
+        "ppo-shaped": _RISE
+        | {"steps": 200_000_000, "envs": 512, "width": 128, "batch_size": 2048}
+        | {"learning_rate": 7e-4, "entropy": 0.005},
+        "taught": _RISE | {"steps": 12_000_000, "envs": 256, "batch_size": 2048},
     },
     "iddp_gym/LegBalance-v0": {
         "ppo": {"other_starts": 0.7, "episode_steps": 160, "hold": 4, "gamma": 0.985}
@@ -94,7 +98,7 @@ def settings_for(env_id: str, algo: str, **overrides: Any) -> Settings:
     settings = dataclasses.replace(base, **shortened | overrides)
     _check(settings, algo)
     if (settings.rise or settings.other_starts) and not env_id.startswith("iddp_gym/Leg"):
-        raise ValueError(f"rise and other_starts are for the leg's tasks, and not for {env_id}")
+        raise ValueError(f"ppo-shaped, rise and other_starts are for the leg's tasks, not {env_id}")
     return settings
 
 

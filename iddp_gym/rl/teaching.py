@@ -26,7 +26,7 @@ _FROZEN_COUNT = 1e12
 
 
 def teach(model: Any, task: Task, settings: Settings, tick: Callable[[], None]) -> int:
-    """Fits the actor to the planner, and then the critic to the actor. Returns the labels' count."""
+    """Fits the actor to the planner, and then the critic to the actor. Counts the labels."""
     env, teacher = TaskEnv(task), IDDPPolicy(task)
     rng, pupil = np.random.default_rng([model.seed, 3]), None
     labelled: list[tuple[Array, Array]] = []

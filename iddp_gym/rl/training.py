@@ -96,7 +96,10 @@ def _training_env(task: Task, settings: Settings) -> VecNormalize:
         )
     native = TaskVectorEnv(task, settings.envs, max_episode_steps=settings.episode_steps)
     env = SB3VecEnv(native, settings.hold, stagger=True)
-    return VecNormalize(ShapedReward(env, settings) if settings.log_cost or settings.rise else env, gamma=settings.gamma)
+    return VecNormalize(
+        ShapedReward(env, settings) if settings.log_cost or settings.rise else env,
+        gamma=settings.gamma,
+    )
 
 
 def _new_model(
@@ -189,7 +192,9 @@ class _Keeper(BaseCallback):
         model.statistics = model.env.obs_rms, model.env.ret_rms
         _publish(self._folder, model)
         with atomic(self._folder / "checkpoint.zip") as temporary:
-            model.save(temporary, include=["replay_buffer"] if hasattr(model, "replay_buffer") else None)
+            model.save(
+                temporary, include=["replay_buffer"] if hasattr(model, "replay_buffer") else None
+            )
 
 
 def merit(point: dict[str, Any]) -> tuple[float, float]:
