@@ -8,11 +8,11 @@ import time
 from pathlib import Path
 
 import torch
-from iddp_gym.compare.tables import tables
 
 import iddp_gym as ig
 from iddp_gym.cli.console import show_table
 from iddp_gym.compare.contest import run_comparison
+from iddp_gym.compare.report.tables import tables
 
 ENV_ID = "iddp_gym/DoublePendulum-v0"
 episodes = int(sys.argv[1]) if len(sys.argv) > 1 else 200

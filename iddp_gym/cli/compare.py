@@ -8,7 +8,6 @@ import typer
 from iddp_gym.cli import console
 from iddp_gym.compare.entrants import parse_settings
 from iddp_gym.compare.report.tables import notes, tables
-from iddp_gym.envs.ids import find_spec
 from iddp_gym.evaluation.conditions import SWEEPS
 from iddp_gym.support.jobs import available_cores
 
@@ -21,7 +20,7 @@ def compare(
             "--policy",
             "-p",
             metavar="[LABEL=]POLICY",
-            help="Repeatable; the first is the reference.  [default: all six built in]",
+            help="Repeatable; the first is the reference.  [default: all that are built in]",
         ),
     ] = None,
     episodes: Annotated[int, typer.Option(min=1, help="For each policy and training seed.")] = 20,
@@ -48,9 +47,13 @@ def compare(
             help="Load Stable-Baselines3 zips. They are pickles, and can run any code.",
         ),
     ] = False,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Play every episode, and reuse none that are kept.")
+    ] = False,
+    view: console.View = "auto",
     env_keywords: console.EnvKeywords = None,
 ) -> None:
-    """Compare policies on the same seeds: a table, CSV, JSON and an HTML page.
+    """Compare policies on the same seeds: tables, figures, data and an HTML page.
 
     Each finished episode is kept, and the same command resumes.
 
@@ -58,6 +61,8 @@ def compare(
     A policy is one of:
       iddp, mppi          planners, with settings as in iddp:horizon=80,rivals=0
       ppo, sac            the shipped baselines, with all their training seeds
+      ppo-shaped, taught  for the stand-up: PPO on a shaped reward, and a network
+                          that the planner taught
       zero, random        actions
       FILE.npz[,FILE.npz] agents from `iddp-gym train`, one for each training seed
       FILE.zip[,FILE.zip] Stable-Baselines3 agents; needs --trust-pickles
@@ -66,23 +71,28 @@ def compare(
 
     Example: iddp-gym compare LegBalance-v0 -p iddp -p ppo -p mine=agent.npz --sweep mass
     """
-    from iddp_gym.compare.contest import FILES, run_comparison
+    from iddp_gym.compare.contest import run_comparison
+    from iddp_gym.compare.report.files import FILES
 
-    folder = out or Path("out", "compare", find_spec(env_id).id.rpartition("/")[2])
+    folder = out or Path("out", "compare", env_id.rpartition(":")[2].rpartition("/")[2])
     with console.progress("Episodes", resumable=True) as report:
         comparison = run_comparison(
             env_id,
             policies or (),
-            range(seed, seed + episodes),
+            console.episode_seeds(seed, episodes),
             folder,
             sweeps=sweeps or (),
             workers=workers or available_cores(),
             cluster=cluster,
             trust_pickles=trust_pickles,
             progress=report,
+            fresh=fresh,
+            view=view,
             **parse_settings(env_keywords or []),
         )
     for table in tables(comparison):
         console.show_table(*table)
     print("\n".join(notes(comparison)))
+    advice = " --fresh plays them again." if comparison.reused else ""
+    print(f"Reused {comparison.reused} of {len(comparison.rows)} episodes.{advice}")
     console.announce(*(folder / name for name in FILES))

@@ -14,8 +14,10 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
-from iddp_gym.support import jobs
+from iddp_gym.evaluation.evaluate import MOST_EPISODES
+from iddp_gym.support import checks, jobs
 from iddp_gym.support.storage import check_writable
+from iddp_gym.support.text import plain
 
 _PLAIN_PROGRESS_SECONDS = 10.0
 
@@ -39,16 +41,26 @@ Workers = Annotated[
 ]
 Gif = Annotated[Path | None, typer.Option(help="Write an animation here.")]
 View = Annotated[
-    str, typer.Option(help="For the animation: side, or 3d (MuJoCo's renderer; needs OpenGL).")
+    str,
+    typer.Option(
+        help="For animations: side, top, auto (the top if the motion is level), or 3d (MuJoCo's "
+        "renderer; needs OpenGL)."
+    ),
 ]
 
 
+def episode_seeds(first: int, episodes: int) -> range:
+    return range(first, first + checks.count("--episodes", episodes, limit=MOST_EPISODES))
+
+
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    table = Table(title=Text(title), box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False)
+    table = Table(
+        title=Text(plain(title)), box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False
+    )
     for n, name in enumerate(header):
-        table.add_column(Text(name), justify="right" if n else "left", overflow="fold")
+        table.add_column(Text(plain(name)), justify="right" if n else "left", overflow="fold")
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(plain(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else 160).print(table)
 
 
@@ -61,7 +73,7 @@ def check_outputs(*paths: Path | None) -> None:
 
 def announce(*paths: Path) -> None:
     for path in paths:
-        print(f"Wrote {path}")
+        print(plain(f"Wrote {path}"))
 
 
 @contextlib.contextmanager

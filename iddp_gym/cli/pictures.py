@@ -8,14 +8,13 @@ from iddp_gym.cli.console import announce, check_outputs
 from iddp_gym.dynamics.interface import Dynamics, Forces
 from iddp_gym.dynamics.loading.names import name_of
 from iddp_gym.envs.snapshots import snapshots_of
-from iddp_gym.support import checks
 from iddp_gym.support.storage import write_bytes
 from iddp_gym.support.types import Array
 from iddp_gym.viz import animation
 
 
 def check_pictures(dynamics: Dynamics, gif: Path | None, view: str, figure: Path | None) -> None:
-    checks.choice("view", view, animation.VIEWS)
+    animation.check_view(view)
     if gif is not None and dynamics.mujoco is None:
         raise ValueError("an animation needs a robot's dynamics")
     if gif is not None and gif.suffix.lower() != ".gif":

@@ -1,5 +1,6 @@
 """`iddp-gym run`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,13 +10,20 @@ import typer
 from iddp_gym.cli import console, pictures
 from iddp_gym.compare.entrants import parse_settings
 from iddp_gym.compare.report.tables import duration
-from iddp_gym.dynamics.interface import Forces
+from iddp_gym.dynamics.interface import Dynamics, Forces
+from iddp_gym.dynamics.robot import RobotDynamics
 from iddp_gym.envs.ids import make
 from iddp_gym.evaluation.playing import Trace, run_episode
+from iddp_gym.evaluation.results import Outcome
 from iddp_gym.planners.control.policy import IDDPPolicy, PolicyStats
 from iddp_gym.planners.control.task_policy import task_of
 from iddp_gym.planners.plan import Plan
 from iddp_gym.rl.demonstrations import Demonstrations
+
+_HEADER = [
+    *("Seed", "Return", "Success", "Steps"),
+    *("Replans", "Failed", "Iterations", "First replan", "Median", "99%"),
+]
 
 
 def run(
@@ -23,7 +31,7 @@ def run(
     episodes: Annotated[int, typer.Option(min=1, help="How many to run.")] = 1,
     seed: console.FirstSeed = 0,
     gif: console.Gif = None,
-    view: console.View = "side",
+    view: console.View = "auto",
     figure: Annotated[
         Path | None, typer.Option(help="Plot states, torques, contacts and replans here.")
     ] = None,
@@ -47,95 +55,118 @@ def run(
 
     Example: iddp-gym run LegStandUp-v0 --episodes 3 --gif up.gif --figure up.png
     """
-    env, overrides = (
-        make(env_id, **parse_settings(env_keywords or [])),
-        parse_settings(settings or []),
-    )
-    task = task_of(env)
-    pictures.check_pictures(task.dynamics, gif, view, figure)
+    seeds, overrides = console.episode_seeds(seed, episodes), parse_settings(settings or [])
+    env = make(env_id, **parse_settings(env_keywords or []))
+    dynamics = task_of(env, strict=False).dynamics
+    pictures.check_pictures(dynamics, gif, view, figure)
     console.check_outputs(save)
-    policy = IDDPPolicy(task, None if follow is None else Plan.load(follow), **overrides)
-    seeds, traces, stats = range(seed, seed + episodes), [], []
-    with console.progress("Episodes") as report:
-        for done, episode_seed in enumerate(seeds):
-            report(done, episodes)
-            traces.append(run_episode(env, policy, episode_seed))
-            stats.append(policy.stats)
-    _report(env_id, policy, seeds, traces, stats)
-    for episode_seed, trace in zip(seeds, traces, strict=True):
-        if trace.error:
-            raise ValueError(f"the episode of seed {episode_seed} failed at {trace.error}")
+    if follow is not None:
+        overrides["plan"] = Plan.load(follow)
+    player = _Player(env, IDDPPolicy.from_env(env, **overrides))
+    try:
+        if save is None:
+            for _ in player.play(seeds):
+                pass
+        else:
+            shown = Demonstrations.of(player.play(seeds), seeds)
+    finally:
+        player.report(env_id)
+    for outcome in player.outcomes:
+        if outcome.error:
+            raise ValueError(f"the episode of seed {outcome.seed} failed at {outcome.error}")
 
-    states, actions = np.array(traces[0].states), np.array(traces[0].actions)
-    forces, pushes = _forces(traces[0].infos)
-    if gif is not None:
-        pictures.write_gif(gif, view, task.dynamics, states, forces, pushes)
-    if figure is not None:
-        steps, _, _, before, after, _ = np.reshape(stats[0].recent, (-1, 6)).T
-        axis = "time of the replan (s)", steps * (task.dynamics.dt or 1.0)
-        costs = {"warm start": before, "after replan": after}
-        pictures.write_figure(
-            figure, f"{env_id}, seed {seed}", task.dynamics, (states, actions, forces), axis, costs
-        )
     if save is not None:
-        Demonstrations.of(traces, seeds).save(save)
+        shown.save(save)
         console.announce(save)
+    if gif is not None or figure is not None:
+        _draw(f"{env_id}, seed {seed}", dynamics, *player.first, gif, view, figure)
 
 
-def _report(
-    env_id: str, policy: IDDPPolicy, seeds: range, traces: list[Trace], stats: list[PolicyStats]
-) -> None:
-    header = [
-        "Seed",
-        "Return",
-        "Success",
-        "Steps",
-        "Replans",
-        "Failed",
-        "Iterations",
-        "First replan",
-        "Median",
-        "99%",
+class _Player:
+    """Holds only the first episode whole, however many it plays."""
+
+    first: tuple[Trace, PolicyStats]
+
+    def __init__(self, env: Any, policy: IDDPPolicy) -> None:
+        self._env, self._policy = env, policy
+        self.outcomes: list[Outcome] = []
+        self._rows: list[list[str]] = []
+
+    def play(self, seeds: range) -> Iterator[Trace]:
+        with console.progress("Episodes") as report:
+            for done, seed in enumerate(seeds):
+                report(done, len(seeds))
+                trace = run_episode(self._env, self._policy, seed)
+                if not done:
+                    self.first = trace, self._policy.stats
+                self.outcomes.append(Outcome.of(seed, trace, self._env.action_space))
+                self._rows.append(_row(self.outcomes[-1], self._policy.stats))
+                yield trace
+
+    def report(self, title: str) -> None:
+        outcomes, policy = self.outcomes, self._policy
+        if outcomes:
+            console.show_table(title, _HEADER, self._rows)
+        if not outcomes or any(outcome.error for outcome in outcomes):
+            return
+        summary = f"Mean return {np.mean([o.episode_return for o in outcomes]):.1f}."
+        if outcomes[0].success is not None:
+            summary += f" Success in {sum(bool(o.success) for o in outcomes)} of {len(outcomes)}."
+        if (dt := policy.task.dynamics.dt) and policy.stats.replans:
+            speed = dt * sum(o.steps for o in outcomes) / sum(o.policy_seconds for o in outcomes)
+            gap = duration(dt * policy.settings.stride * policy.settings.replan_every)
+            summary += f" Replans are {gap} apart, and planning ran at {speed:.2g} times real time."
+        print(summary)
+        if policy.reads_simulator:
+            print(
+                "The planner read the simulator's state, which the observations do not give whole."
+            )
+
+
+def _row(outcome: Outcome, stats: PolicyStats) -> list[str]:
+    first, later = stats.replan_times[:1], stats.replan_times[1:]
+    times = [*first, *(np.percentile(later, (50, 99)) if len(later) else ()), None, None, None]
+    return [
+        str(outcome.seed),
+        "failed" if outcome.error else f"{outcome.episode_return:.1f}",
+        {True: "yes", False: "no", None: "-"}[outcome.success],
+        *map(str, (outcome.steps, stats.replans, stats.failed_replans, stats.iterations)),
+        *map(duration, times[:3]),
     ]
-    rows = []
-    for seed, trace, s in zip(seeds, traces, stats, strict=True):
-        later = s.replan_times[1:]
-        times = [
-            *s.replan_times[:1],
-            *(np.percentile(later, (50, 99)) if len(later) else ()),
-            None,
-            None,
-            None,
-        ]
-        success = {True: "yes", False: "no", None: "-"}[trace.success]
-        counts = len(trace.rewards), s.replans, s.failed_replans, s.iterations
-        rows.append(
-            [
-                str(seed),
-                f"{sum(trace.rewards):.1f}",
-                success,
-                *map(str, counts),
-                *map(duration, times[:3]),
-            ]
-        )
-    console.show_table(env_id, header, rows)
-    summary = f"Mean return {np.mean([sum(trace.rewards) for trace in traces]):.1f}."
-    if traces[0].success is not None:
-        summary += f" Success in {sum(bool(trace.success) for trace in traces)} of {len(traces)}."
-    if (dt := policy.task.dynamics.dt) and stats[0].replans:
-        speed = (
-            dt * sum(len(t.rewards) for t in traces) / sum(sum(t.action_seconds) for t in traces)
-        )
-        gap = duration(dt * policy.settings.stride * policy.settings.replan_every)
-        summary += f" Replans are {gap} apart, and planning ran at {speed:.2g} times real time."
-    print(summary)
-    if policy.reads_simulator:
-        print("The planner read the simulator's state, which the observations do not give whole.")
 
 
-def _forces(infos: list[dict[str, Any]]) -> tuple[Forces | None, Any]:
-    if "contact_forces" not in infos[0]:
+def _draw(
+    title: str,
+    dynamics: Dynamics,
+    trace: Trace,
+    stats: PolicyStats,
+    gif: Path | None,
+    view: str,
+    figure: Path | None,
+) -> None:
+    states, actions = np.array(trace.states), np.array(trace.actions)
+    forces, pushes = _forces(dynamics, trace)
+    if gif is not None:
+        pictures.write_gif(gif, view, dynamics, states, forces, pushes)
+    if figure is not None:
+        times = np.array([replan.step for replan in stats.recent]) * (dynamics.dt or 1.0)
+        costs = {
+            "warm start": np.array([replan.cost_before for replan in stats.recent]),
+            "after replan": np.array([replan.cost_after for replan in stats.recent]),
+        }
+        axis = "time of the replan (s)", times
+        pictures.write_figure(figure, title, dynamics, (states, actions, forces), axis, costs)
+
+
+def _forces(dynamics: Dynamics, trace: Trace) -> tuple[Forces | None, Any]:
+    """Gymnasium's robots report none, so theirs come from our model of them, after each step."""
+    if "contact_forces" in trace.infos[0]:
+        names = "contact_forces", "limit_forces", "applied_force"
+        contacts, limits, pushes = (np.array([info[n] for info in trace.infos]) for n in names)
+        return Forces(contacts, limits), pushes
+    if not isinstance(dynamics, RobotDynamics):
         return None, None
-    names = "contact_forces", "limit_forces", "applied_force"
-    contacts, limits, pushes = (np.array([info[name] for info in infos]) for name in names)
-    return Forces(contacts, limits), pushes
+    steps = [
+        dynamics.forward(*step)[1] for step in zip(trace.states[1:], trace.actions, strict=True)
+    ]
+    return Forces(*map(np.array, zip(*steps, strict=True))), None

@@ -2,34 +2,48 @@
 
 import functools
 import itertools
-from collections.abc import Iterable, Sequence
+import uuid
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-from gymnasium.envs.registration import EnvSpec
+import mujoco
 
+from iddp_gym.compare import kept
 from iddp_gym.compare.comparison import Comparison
-from iddp_gym.compare.entrants import Entrant, describe, parse_entrant, planner_entrant
-from iddp_gym.compare.report.page import render_page
+from iddp_gym.compare.entrants import Entrant, describe, parse_entrant, source_fingerprint
+from iddp_gym.compare.report.files import write_report
+from iddp_gym.compare.report.films import Film, encode_films
 from iddp_gym.envs.ids import find_spec, make
 from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.evaluation.conditions import SWEEPS, Condition, sweep_conditions
-from iddp_gym.evaluation.evaluate import Recipe, Trial, check_condition, check_seeds
+from iddp_gym.evaluation.evaluate import MOST_EPISODES, Recipe, Trial, check_condition, check_seeds
 from iddp_gym.evaluation.playing import run_episode
 from iddp_gym.evaluation.results import Outcome
 from iddp_gym.evaluation.simple_policies import ZeroPolicy
-from iddp_gym.rl.baselines import baseline_paths
-from iddp_gym.rl.settings import ALGORITHMS
-from iddp_gym.support.imports import import_user_module
-from iddp_gym.support.jobs import Job, Progress, Result, fingerprint, run_jobs
+from iddp_gym.rl.baselines import shipped_algorithms
+from iddp_gym.support import checks
+from iddp_gym.support.jobs import (
+    Job,
+    Progress,
+    Result,
+    check_workers,
+    fingerprint,
+    kept_path,
+    run_jobs,
+)
 from iddp_gym.support.machine import versions
-from iddp_gym.support.storage import PathLike, check_writable, write_text
-from iddp_gym.viz.animation import frame_stride
+from iddp_gym.support.storage import PathLike, check_writable
+from iddp_gym.viz.animation import check_view, frame_stride
 
-FILES = ("episodes.csv", "results.json", "report.html")
-_SIZING_SEEDS = range(4)
-_SIZING_SECONDS = 10.0
+
+class _Slot(NamedTuple):
+    """Where an episode belongs in a comparison."""
+
+    condition: str
+    policy: str
+    member: int
+    seed: int
 
 
 def run_comparison(
@@ -43,108 +57,152 @@ def run_comparison(
     cluster: str | None = None,
     trust_pickles: bool = False,
     progress: Progress | None = None,
+    fresh: bool = False,
+    view: str = "auto",
     **keywords: Any,
 ) -> Comparison:
-    """What `iddp-gym compare` does. It writes `FILES` in `folder`, and resumes from there."""
-    spec, seeds = find_spec(env_id), check_seeds(seeds)
-    env: Any = make(spec, **keywords).unwrapped
-    shipped = [algo for algo in ALGORITHMS if baseline_paths(spec.id, algo)]
-    names = policies or ["iddp", *shipped, "mppi", "zero", "random"]
-    entrants = [parse_entrant(name, spec, keywords, trust_pickles) for name in names]
-    labels = [entrant.label for entrant in entrants]
-    if len(set(labels)) < len(labels):
-        raise ValueError(f"each policy needs its own label, as in mine=agent.npz; got {labels}")
-    conditions = sweep_conditions(_applicable_sweeps(env) if "all" in sweeps else sweeps)
+    """What `iddp-gym compare` does. It writes its report in `folder`, and resumes from there.
+
+    Args:
+        fresh: play every episode, and reuse none.
+        view: for the animations.
+    """
+    seeds, workers, view = check_seeds(seeds), check_workers(workers), check_view(view)
+    run, module = uuid.uuid4().hex, env_id.rpartition(":")[0] if isinstance(env_id, str) else ""
+    sources = source_fingerprint(module, run) if module else None
+    spec = find_spec(env_id)
+    env = make(spec, **keywords).unwrapped
+    conditions = sweep_conditions(_with_all_spelt_out(sweeps, env))
+    names = policies or ["iddp", *shipped_algorithms(spec.id), "mppi", "zero", "random"]
+    entrants = [parse_entrant(name, spec, keywords, trust_pickles, run) for name in names]
+    _check_field(entrants, len(conditions) * len(seeds))
     plants = [Recipe(functools.partial(make, spec, **keywords | c.keywords)) for c in conditions]
     # Building everything here finds bad input early, and warms the cache before workers start.
     for plant in plants:
         plant()
     built = [[member.build() for member in entrant.members] for entrant in entrants]
-    for members, condition in itertools.product(built, conditions):
-        check_condition(members[0], condition)
+    for (first, *_), condition in itertools.product(built, conditions):
+        check_condition(first, condition)
     check_writable(folder)
-    run_episode(plants[0](), ZeroPolicy(env.action_space), seeds[0])
+    run_episode(plants[0](), ZeroPolicy(plants[0]().action_space), seeds[0])
 
-    kept, place = Path(folder, "kept"), [spec.id, _source_of(env_id), repr(keywords)]
-    entrants = [_sized(entrant, spec, keywords, place, kept) for entrant in entrants]
-    dynamics = env.task.dynamics if isinstance(env, TaskEnv) else None
-    dt, model = (
-        (dynamics.dt, dynamics.mujoco)
-        if dynamics
-        else (getattr(env, "dt", None), getattr(env, "model", None))
-    )
-    jobs, slots = [], []
-    for (plant, condition), entrant in itertools.product(
-        zip(plants, conditions, strict=True), entrants
-    ):
-        for n, member in enumerate(entrant.members):
-            policy = Recipe(member.build)
-            for seed in seeds:
-                filmed = model is not None and (condition, n, seed) == (Condition(), 0, seeds[0])
-                trial = Trial(plant, policy, seed, condition, frame_stride(dt or 1.0) * filmed)
-                jobs.append(trial.job([place, member.identity, condition, seed, filmed]))
-                slots.append((condition.label, entrant.label, n))
+    dt, model = _step_and_model(env)
+    place = [spec.id, sources, kept.model_fingerprint(model), repr(keywords)]
+    job_for = _job_maker(place, entrants, dict(zip(plants, conditions, strict=True)), dt)
+    slots = [
+        _Slot(condition.label, entrant.label, n, seed)
+        for condition, entrant in itertools.product(conditions, entrants)
+        for n, seed in itertools.product(range(len(entrant.members)), seeds)
+    ]
+    firsts = [_Slot("nominal", entrant.label, 0, seeds[0]) for entrant in entrants if model]
+    jobs, store = [job_for(slot, slot in firsts) for slot in slots], Path(folder, "kept")
+    play = functools.partial(run_jobs, workers=workers, cluster=cluster, keep=kept.is_worth_keeping)
+    members = {job.group: slot for job, slot in zip(jobs, slots, strict=True)}
+    for group in members if fresh else ():
+        kept.drop(store, group)
+
+    def nominal_job(group: str, seed: int) -> Job:
+        return job_for(members[group]._replace(condition="nominal", seed=seed), False)
+
+    kept.drop_outdated(store, members, nominal_job, play)
+    reused = sum(kept_path(store, job).exists() for job in jobs)
+    results = play(jobs, store, progress=progress)
 
     episodes: Any = {
         c.label: {e.label: [[] for _ in e.members] for e in entrants} for c in conditions
     }
-    films = {}
-    for (label, name, n), result in zip(
-        slots, run_jobs(jobs, kept, workers, cluster, progress), strict=True
-    ):
-        episodes[label][name][n].append(Outcome(**result["outcome"]))
-        if "states" in result:
-            films[name] = result
+    for slot, result in zip(slots, results, strict=True):
+        episodes[slot.condition][slot.policy][slot.member].append(
+            Outcome.from_plain(result["outcome"])
+        )
     descriptions = list(map(describe, entrants, built))
-    comparison = Comparison(spec.id, keywords, seeds, dt, descriptions, episodes, versions())
-    comparison.save_csv(Path(folder, FILES[0]))
-    comparison.save(Path(folder, FILES[1]))
-    write_text(Path(folder, FILES[2]), render_page(comparison, model, films))
+    comparison = Comparison(
+        spec.id, keywords, seeds, dt, descriptions, episodes, versions(), reused
+    )
+    animations = {}
+    if model is not None:
+        filmed = {slot: results[slots.index(slot)] for slot in firsts}
+        worst = _worst_episodes(comparison)
+        unfilmed = [slot for slot in worst if slot not in filmed]
+        filmed |= zip(
+            unfilmed, play([job_for(slot, True) for slot in unfilmed], store), strict=True
+        )
+        for name, shown in (("first-seed", firsts), ("worst-seeds", worst)):
+            if films := [_film(slot, filmed[slot], comparison) for slot in shown]:
+                animations[name] = encode_films(model, films, dt or 1.0, view)
+    write_report(Path(folder), comparison, animations)
     return comparison
 
 
-def _source_of(env_id: str) -> str | None:
-    module = env_id.rpartition(":")[0]
-    source = import_user_module(module).__file__ if module else None
-    return source and fingerprint(Path(source).read_bytes())
-
-
-def _applicable_sweeps(env: Any) -> list[str]:
+def _with_all_spelt_out(sweeps: Sequence[str], env: Any) -> list[str]:
     if not isinstance(env, TaskEnv):
-        return ["delay"]
-    if env.task.dynamics.mujoco is None:
-        return ["noise", "delay"]
-    return [
-        name
-        for name in SWEEPS
-        if env.task.dynamics.contact_names or name not in ("friction", "push")
-    ]
+        applicable = ["delay"]
+    elif env.task.dynamics.mujoco is None:
+        applicable = ["noise", "delay"]
+    else:
+        touches = env.task.dynamics.contact_names
+        applicable = [name for name in SWEEPS if touches or name not in ("friction", "push")]
+    return [name for sweep in sweeps for name in (applicable if sweep == "all" else [sweep])]
 
 
-def _sized(
-    entrant: Entrant, spec: EnvSpec, keywords: dict[str, Any], place: Any, kept: Path
-) -> Entrant:
-    """MPPI with as many samples as take iDDP's time. The count is kept, so a resumed run agrees."""
-    if entrant.kind != "mppi" or "samples" in entrant.settings:
-        return entrant
+def _check_field(entrants: Sequence[Entrant], episodes_each: int) -> None:
+    labels = [entrant.label for entrant in entrants]
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"each policy needs its own label, as in mine=agent.npz; got {labels}")
+    episodes = episodes_each * sum(len(entrant.members) for entrant in entrants)
+    checks.count("the episodes of all policies and conditions", episodes, limit=MOST_EPISODES)
 
-    def planner(kind: str, **settings: Any) -> Entrant:
-        return planner_entrant(entrant.label, kind, settings, spec, keywords)
 
-    def seconds_a_step(timed: Entrant, seeds: Iterable[int]) -> float:
-        env, policy, times = make(spec, **keywords), timed.members[0].build(), []
-        for seed in seeds:
-            times += run_episode(env, policy, seed).action_seconds
-            if sum(times) > _SIZING_SECONDS:
-                break
-        return float(np.mean(times))
+def _step_and_model(env: Any) -> tuple[float | None, mujoco.MjModel | None]:
+    if isinstance(env, TaskEnv):
+        return env.task.dynamics.dt, env.task.dynamics.mujoco
+    model = getattr(env, "model", None)
+    return getattr(env, "dt", None), model if isinstance(model, mujoco.MjModel) else None
 
-    def measure() -> Result:
-        allowed, samples = seconds_a_step(planner("iddp"), _SIZING_SEEDS), 8
-        for _ in range(3):
-            taken = seconds_a_step(planner("mppi", samples=samples, **entrant.settings), [0])
-            samples = max(2, round(samples * allowed / taken))
-        return {"samples": samples}
 
-    key = [place, "sizing", entrant.members[0].identity]
-    return planner("mppi", **entrant.settings | run_jobs([Job(key, measure)], kept)[0])
+def _job_maker(
+    place: Any, entrants: Sequence[Entrant], plants: dict[Recipe, Condition], dt: float | None
+) -> Callable[[_Slot, bool], Job]:
+    conditions = {condition.label: (plant, condition) for plant, condition in plants.items()}
+    policies = {
+        (entrant.label, n): (Recipe(member.build), fingerprint([place, member.identity]) + "-")
+        for entrant in entrants
+        for n, member in enumerate(entrant.members)
+    }
+
+    def job_for(slot: _Slot, filmed: bool) -> Job:
+        plant, condition = conditions[slot.condition]
+        policy, group = policies[slot.policy, slot.member]
+        trial = Trial(plant, policy, slot.seed, condition, frame_stride(dt or 1.0) * filmed)
+        return trial.job([condition, slot.seed, filmed], group)
+
+    return job_for
+
+
+def _worst_episodes(comparison: Comparison) -> list[_Slot]:
+    """Each policy's failure of lowest return, if it has one, and a nominal one if it has that.
+
+    Where there is no rule for success, every episode is a candidate.
+    """
+    worst = []
+    for policy in comparison.policies:
+        failures = [
+            row
+            for row in comparison.rows
+            if row["policy"] == policy["label"] and not row["success"]
+        ]
+        if failures:
+            row = min(failures, key=lambda row: (row["condition"] != "nominal", row["return"]))
+            worst.append(_Slot(*(row[name] for name in _Slot._fields)))
+    return worst
+
+
+def _film(slot: _Slot, result: Result, comparison: Comparison) -> Film:
+    outcome = Outcome.from_plain(result["outcome"])
+    verdict = {True: "success", False: "failure", None: f"return {outcome.episode_return:.4g}"}
+    facts = [f"seed {slot.seed}", "error" if outcome.error else verdict[outcome.success]]
+    if slot.condition != "nominal":
+        facts.insert(0, slot.condition)
+    if len(comparison.episodes[slot.condition][slot.policy]) > 1:
+        facts.insert(0, f"agent {slot.member}")
+    return Film(slot.policy, ", ".join(facts), result["states"], result["pushes"])

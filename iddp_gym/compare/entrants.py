@@ -14,14 +14,13 @@ from gymnasium.envs.registration import EnvSpec
 from iddp_gym.envs.ids import make
 from iddp_gym.evaluation.simple_policies import RandomPolicy, ZeroPolicy, as_policy
 from iddp_gym.planners.control.policy import IDDPPolicy
-from iddp_gym.planners.control.task_policy import task_of
 from iddp_gym.planners.mppi import MPPIPolicy
 from iddp_gym.rl.agent import Agent
 from iddp_gym.rl.baselines import baseline_paths
 from iddp_gym.rl.extra import require_rl
 from iddp_gym.rl.settings import ALGORITHMS
 from iddp_gym.support import checks
-from iddp_gym.support.imports import import_user_module
+from iddp_gym.support.imports import import_user_module, sources_of
 from iddp_gym.support.jobs import fingerprint
 
 _PLANNERS: dict[str, Any] = {"iddp": IDDPPolicy, "mppi": MPPIPolicy}
@@ -35,6 +34,7 @@ class Member:
 
     build: Callable[[], Any]
     identity: Any
+    settings: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -62,17 +62,21 @@ def parse_settings(pairs: Sequence[str]) -> dict[str, Any]:
 
 
 def parse_entrant(
-    text: str, spec: EnvSpec, keywords: dict[str, Any], trust_pickles: bool = False
+    text: str, spec: EnvSpec, keywords: dict[str, Any], trust_pickles: bool, run: str
 ) -> Entrant:
-    """Reads `[label=]policy`; the policy's forms are listed in `iddp-gym compare --help`."""
+    """Reads `[label=]policy`; the policy's forms are listed in `iddp-gym compare --help`.
+
+    `run` tells this comparison from others in the same process or on the same workers.
+    """
     label, equals, rest = text.partition("=")
     if not equals or ":" in label or Path(text).exists():
         label, rest = text, text
     name, _, options = rest.partition(":")
     if name in _PLANNERS:
-        return planner_entrant(
-            label, name, parse_settings(options.split(",") if options else ()), spec, keywords
-        )
+        settings = parse_settings(options.split(",") if options else ())
+        build = functools.partial(_planner, name, settings, spec, keywords)
+        # With its preset's part too, which a task may read from anywhere.
+        return Entrant(label, [Member(build, [name, repr(build().settings)])], name)
     if rest in _SIMPLE:
         return Entrant(
             label,
@@ -85,38 +89,22 @@ def parse_entrant(
         return Entrant(label, [_agent_member(path) for path in paths], rest)
     if rest.endswith((".npz", ".zip")):
         paths = [Path(part) for part in ([rest] if Path(rest).exists() else rest.split(","))]
-        return Entrant(
-            label,
-            [
-                _zip_member(p, trust_pickles) if p.suffix == ".zip" else _agent_member(p)
-                for p in paths
-            ],
-        )
+        members = [
+            _zip_member(path, trust_pickles) if path.suffix == ".zip" else _agent_member(path)
+            for path in paths
+        ]
+        return Entrant(label, members, settings={"source": rest} | members[0].settings)
     if not options:
         checks.choice("policy", rest, [*NAMES, "FILE.npz", "FILE.zip", "MODULE:CALLABLE"])
     module, _, attribute = rest.rpartition(":")
-    source = getattr(import_user_module(module), "__file__", None)
-    identity = [rest, source and fingerprint(Path(source).read_bytes())]
+    identity = [rest, source_fingerprint(module, run)]
     module = str(Path(module).resolve()) if module.endswith(".py") else module
-    return Entrant(
-        label,
-        [
-            Member(
-                functools.partial(_user_policy, module, attribute, spec, keywords, identity),
-                identity,
-            )
-        ],
-    )
+    build = functools.partial(_user_policy, module, attribute, spec, keywords, run)
+    return Entrant(label, [Member(build, identity)], settings={"source": rest})
 
 
-def planner_entrant(
-    label: str, kind: str, settings: dict[str, Any], spec: EnvSpec, keywords: dict[str, Any]
-) -> Entrant:
-    for name in settings if kind == "mppi" else ():
-        checks.choice("mppi setting", name, list(inspect.signature(MPPIPolicy).parameters)[1:])
-    preset = dict(task_of(make(spec, **keywords)).planner or {})
-    build = functools.partial(_planner, kind, settings, spec, keywords)
-    return Entrant(label, [Member(build, [kind, repr(preset), repr(settings)])], kind, settings)
+def source_fingerprint(module: str, run: str) -> list[str]:
+    return [fingerprint(file.read_bytes()) for file in sources_of(import_user_module(module, run))]
 
 
 def _planner(kind: str, settings: dict[str, Any], spec: EnvSpec, keywords: dict[str, Any]) -> Any:
@@ -141,14 +129,15 @@ def _zip_member(path: Path, trusted: bool) -> Member:
     return Member(
         functools.partial(load_zip, *(file.read_bytes() for file in files), name=str(path)),
         identity,
+        {"normaliser": str(files[1]) if files[1:] else None},
     )
 
 
 def _user_policy(
-    module: str, attribute: str, spec: EnvSpec, keywords: dict[str, Any], identity: Any
+    module: str, attribute: str, spec: EnvSpec, keywords: dict[str, Any], run: str
 ) -> Any:
     """A class, or a function whose first parameter is `env`, is called to build the policy."""
-    members = vars(import_user_module(module))
+    members = vars(import_user_module(module, run))
     public = [
         name
         for name, value in members.items()
@@ -168,7 +157,13 @@ def describe(entrant: Entrant, policies: Sequence[Any]) -> dict[str, Any]:
     trainings = [getattr(policy, "training", None) for policy in policies]
     records = [record for record in trainings if isinstance(record, dict) and "steps" in record]
     first = policies[0]
-    settings = dataclasses.asdict(first.settings) if entrant.kind == "iddp" else entrant.settings
+    settings = dict(entrant.settings)
+    if dataclasses.is_dataclass(own := getattr(first, "settings", None)):
+        settings |= vars(own)
+    if isinstance(first, Agent):
+        sizes = [len(biases) for _, biases in first.layers[:-1]]
+        settings |= {"layers": sizes, "activation": first.activation, "hold": first.hold}
+        settings |= first.training.get("settings", {})
     return {
         "label": entrant.label,
         "kind": entrant.kind,

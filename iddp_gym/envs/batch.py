@@ -6,10 +6,16 @@ import numpy as np
 from gymnasium import spaces
 
 from iddp_gym.costs.term import Samples
+from iddp_gym.dynamics.errors import SimulationError
 from iddp_gym.dynamics.interface import failed_step
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
+from iddp_gym.tasks.push import check_force
 from iddp_gym.tasks.task import Task
+
+
+class CostError(SimulationError, ValueError):
+    """A step's cost is not finite, so the episode cannot go on."""
 
 
 class EpisodeBatch:
@@ -40,6 +46,7 @@ class EpisodeBatch:
     def start(self, index: int, rng: np.random.Generator, state: Array | None = None) -> None:
         # The start is drawn even if given, so that a seed always means the same disturbance.
         drawn, pushes = self.plant.draw_start(rng), self.plant.draw_disturbance(rng)
+        check_force("the disturbance", pushes)
         self.states[index] = self._history[index, 0] = drawn if state is None else state
         self._pushes[index, :-1], self._previous_controls[index], self.clocks[index] = (
             pushes,
@@ -63,7 +70,7 @@ class EpisodeBatch:
         rewards = sum(info.values(), np.zeros(len(controls)))
         if not np.isfinite(rewards).all():
             failed = np.argmin(np.isfinite(rewards))
-            raise ValueError(
+            raise CostError(
                 f"the cost is not finite at x = {self.states[failed]}, u = {controls[failed]}"
             )
         info["contact_forces"], info["limit_forces"] = dynamics.split_forces(rollouts.forces[:, 0])
@@ -82,4 +89,5 @@ class EpisodeBatch:
     def succeeded(self, index: int) -> bool:
         """The success rule, for a finished episode of a task that has one."""
         assert self.task.success is not None
-        return bool(self.task.success(self._history[index, :-1].copy()))
+        verdict = self.task.success(self._history[index, :-1].copy())
+        return checks.truth("the result of the success rule", verdict)

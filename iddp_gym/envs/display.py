@@ -29,9 +29,9 @@ class Display:
 
             self._view = Window(self._dynamics.mujoco)
         elif self._view is None:
-            from iddp_gym.viz.side_view import SideView
+            from iddp_gym.viz.flat_view import FlatView
 
-            self._view = SideView(self._dynamics.mujoco)
+            self._view = FlatView(self._dynamics.mujoco)
         return self._view
 
     def close(self) -> None:

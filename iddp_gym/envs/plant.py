@@ -13,6 +13,7 @@ from iddp_gym.tasks.push import Push
 from iddp_gym.tasks.task import Task
 
 PHYSICS = ("iddp", "mujoco")
+_MOST = 1e6
 
 
 def disturb(
@@ -26,7 +27,13 @@ def disturb(
     if not isinstance(task, Task):
         raise ValueError(f"task must be an ig.Task, got {task!r}")
     checks.choice("physics", physics, PHYSICS)
-    altered = checks.positive("mass_scale", mass_scale) != 1.0 or friction is not None
+    if not 1.0 / _MOST <= checks.positive("mass_scale", mass_scale) <= _MOST:
+        raise ValueError(
+            f"mass_scale must lie within the limits {1 / _MOST:g} and {_MOST:g}, got {mass_scale}"
+        )
+    if friction is not None and checks.nonnegative("friction", friction) > _MOST:
+        raise ValueError(f"friction must not exceed the limit of {_MOST:g}, got {friction}")
+    altered = mass_scale != 1.0 or friction is not None
     if physics == "iddp" and not altered and push is None:
         return task
     plant = task.dynamics
@@ -38,7 +45,14 @@ def disturb(
         plant = plant.replace(model=alter(plant.model, mass_scale, friction))
     if physics == "mujoco":
         plant = MujocoDynamics(plant.model, plant.timestep, plant.substeps)
-    disturbance = task.disturbance if push is None else _push(task, plant, push)
+    if push is None:
+        return dataclasses.replace(task, dynamics=plant)
+    disturbance, seconds = _push(task, plant, push), task.steps * plant.dt
+    if disturbance.start[0] >= seconds:
+        raise ValueError(
+            f"push={push!r} would come after {disturbance.start[0]:g} s, but an episode lasts "
+            f"{seconds:g} s. Give the task a Push with an earlier start."
+        )
     return dataclasses.replace(task, dynamics=plant, disturbance=disturbance)
 
 

@@ -18,6 +18,7 @@ from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
 
 Mask = NDArray[np.bool_]
+_MOST_ENVS = 100_000
 
 
 class TaskVectorEnv(gym.vector.VectorEnv[Array, Array, Any]):
@@ -39,7 +40,7 @@ class TaskVectorEnv(gym.vector.VectorEnv[Array, Array, Any]):
         max_episode_steps: int | None = None,
         **plant: Any,
     ) -> None:
-        self.task, self.num_envs = task, checks.count("num_envs", num_envs)
+        self.task, self.num_envs = task, checks.count("num_envs", num_envs, limit=_MOST_ENVS)
         self._episodes = EpisodeBatch(task, disturb(task, **plant), self.num_envs)
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         modes = [each.value for each in AutoresetMode]

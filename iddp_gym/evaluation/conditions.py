@@ -14,6 +14,7 @@ SWEEPS: dict[str, tuple[Any, ...]] = {
     "physics": ("mujoco",),
 }
 _KEYWORDS = {"mass": "mass_scale", "friction": "friction", "push": "push", "physics": "physics"}
+_LONGEST_DELAY = 10_000
 
 
 class Condition(NamedTuple):
@@ -21,6 +22,10 @@ class Condition(NamedTuple):
     keywords: dict[str, Any] = {}  # noqa: RUF012 (never changed)
     noise: float = 0.0
     delay: int = 0
+
+
+def check_delay(delay: Any) -> int:
+    return checks.count("delay", delay, minimum=0, limit=_LONGEST_DELAY)
 
 
 def sweep_conditions(sweeps: Iterable[str]) -> list[Condition]:
@@ -43,5 +48,5 @@ def sweep_conditions(sweeps: Iterable[str]) -> list[Condition]:
             elif name == "noise":
                 conditions[label] = Condition(label, noise=checks.nonnegative("noise", value))
             else:
-                conditions[label] = Condition(label, delay=checks.count("delay", value, minimum=0))
+                conditions[label] = Condition(label, delay=check_delay(value))
     return list(conditions.values())

@@ -2,24 +2,27 @@
 
 import dataclasses
 import functools
+import itertools
 import pickle
 import threading
+import uuid
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import cloudpickle
 import gymnasium as gym
 
 from iddp_gym.envs.ids import find_spec, make
-from iddp_gym.evaluation.conditions import Condition
+from iddp_gym.evaluation.conditions import Condition, check_delay
 from iddp_gym.evaluation.playing import run_episode
 from iddp_gym.evaluation.results import Outcome, Results
 from iddp_gym.evaluation.simple_policies import as_policy
-from iddp_gym.support import checks
+from iddp_gym.support import checks, pickling
 from iddp_gym.support.jobs import Job, Result, run_jobs
 
 REPORT_SEEDS = range(1000, 1100)
+MOST_EPISODES = 1_000_000
 _BUILT_KEPT = 16
 
 
@@ -29,12 +32,13 @@ class Recipe:
     _local = threading.local()
 
     def __init__(self, build: Callable[[], Any]) -> None:
-        self._pickled = cloudpickle.dumps(build)
+        # A worker may outlive a run, and the files that `build` reads may change before the next.
+        self._pickled = pickling.dumps((build, uuid.uuid4()))
 
     def __call__(self) -> Any:
         if not hasattr(self._local, "build"):
             self._local.build = functools.lru_cache(_BUILT_KEPT)(
-                lambda pickled: pickle.loads(pickled)()
+                lambda pickled: pickle.loads(pickled)[0]()
             )
         return self._local.build(self._pickled)
 
@@ -49,17 +53,20 @@ class Trial:
     condition: Condition
     frame_stride: int = 0
 
-    def job(self, key: Any = None) -> Job:
-        return Job(key, self.run, dataclasses.replace(self, policy=lambda: _dead_policy).run)
+    def job(self, key: Any = None, group: str = "") -> Job:
+        stand_in = dataclasses.replace(self, policy=lambda: _dead_policy)
+        return Job(key, self.run, stand_in.run, group)
 
     def run(self) -> Result:
+        env = self.env()
         trace = run_episode(
-            self.env(), self.policy(), self.seed, self.condition.noise, self.condition.delay
+            env, self.policy(), self.seed, self.condition.noise, self.condition.delay
         )
-        result: Result = {"outcome": dataclasses.asdict(Outcome.of(self.seed, trace))}
+        result: Result = {"outcome": Outcome.of(self.seed, trace, env.action_space).plain()}
+        result["condition"] = self.condition.label
         if self.frame_stride:
             every = slice(None, None, self.frame_stride)
-            result["states"] = [state.round(4).tolist() for state in trace.states[every]]
+            result["states"] = [state.round(5).tolist() for state in trace.states[every]]
             pushes = [info.get("applied_force") for info in trace.infos[every]]
             result["pushes"] = [
                 None if push is None or not push.any() else push.tolist() for push in pushes
@@ -72,16 +79,15 @@ def _dead_policy(obs: Any) -> Any:
 
 
 def check_seeds(seeds: Iterable[int]) -> list[int]:
-    listed = (
-        [checks.count("seeds", seed, minimum=0) for seed in seeds]
-        if isinstance(seeds, Iterable)
-        else []
-    )
+    listed = list(itertools.islice(seeds, MOST_EPISODES + 1)) if isinstance(seeds, Iterable) else []
     if not listed:
         raise ValueError(
             f"seeds must hold one seed or more, such as range(1000, 1100); got {seeds!r}"
         )
-    return listed
+    if len(listed) > MOST_EPISODES:
+        given = f", got {seeds!r}" if isinstance(seeds, range) else ""
+        raise ValueError(f"seeds must not exceed the limit of {MOST_EPISODES:,} episodes{given}")
+    return [checks.count("seeds", seed, minimum=0) for seed in listed]
 
 
 def evaluate(
@@ -97,7 +103,8 @@ def evaluate(
 ) -> Results:
     """Run one episode for each seed, which seeds both the environment and the policy.
 
-    An episode in which the policy raises or gives a bad action fails, and the rest go on.
+    An episode fails if the policy raises or gives a bad action, or if the simulation breaks down.
+    The rest go on.
 
     Args:
         policy: a policy, a Stable-Baselines3 model, or a function of the observation.
@@ -109,22 +116,29 @@ def evaluate(
         keywords: for `gym.make`, such as `physics="mujoco"`.
     """
     seeds, policy = check_seeds(seeds), as_policy(policy)
-    condition = Condition(
-        "", keywords, checks.nonnegative("noise", noise), checks.count("delay", delay, 0)
-    )
+    condition = Condition("", keywords, checks.nonnegative("noise", noise), check_delay(delay))
     if isinstance(env_id, gym.Env) and keywords:
         raise ValueError(f"the keywords {', '.join(keywords)} need an id, not an environment")
     env = env_id if isinstance(env_id, gym.Env) else make(find_spec(env_id), **keywords)
     if hasattr(policy, "bind"):
         policy.bind(env)
     check_condition(policy, condition)
-    builders: list[Callable[[], Any]] = [lambda: env, lambda: policy]
-    if workers != 1 or cluster is not None:
-        builders = [Recipe(build) for build in builders]
-    jobs = [Trial(builders[0], builders[1], seed, condition).job() for seed in seeds]
-    return Results(
-        [Outcome(**result["outcome"]) for result in run_jobs(jobs, None, workers, cluster)]
+
+    def both() -> tuple[Any, Any]:
+        """They travel together, since the policy may hold the environment."""
+        return env, policy
+
+    pair = both if workers == 1 and cluster is None else Recipe(both)
+    jobs = [Trial(lambda: pair()[0], lambda: pair()[1], seed, condition).job() for seed in seeds]
+    results = Results(
+        [Outcome.from_plain(result["outcome"]) for result in run_jobs(jobs, None, workers, cluster)]
     )
+    if all(results.errors):
+        warnings.warn(
+            f"every episode failed, so the returns are no score. The first: {results.errors[0]}",
+            stacklevel=2,
+        )
+    return results
 
 
 def check_condition(policy: Any, condition: Condition) -> None:

@@ -1,17 +1,25 @@
 """Runs one episode of any policy, and records it."""
 
+import math
 import time
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium as gym
+import mujoco
 import numpy as np
 
 from iddp_gym.dynamics.errors import SimulationError
 from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
+
+# After one of these, MuJoCo goes on from its reference pose or with no control.
+_BREAKDOWNS = [
+    int(getattr(mujoco.mjtWarning, f"mjWARN_BAD{part}"))
+    for part in ("QPOS", "QVEL", "QACC", "CTRL")
+]
 
 
 @dataclass
@@ -21,6 +29,7 @@ class Trace:
     Attributes:
         success: None if the environment has no rule for it.
         error: why the policy or the simulation failed, if it did.
+        whole: False if the simulation broke down before the episode's end.
     """
 
     observations: list[Array] = field(default_factory=list)
@@ -31,6 +40,12 @@ class Trace:
     action_seconds: list[float] = field(default_factory=list)
     success: bool | None = None
     error: str | None = None
+    whole: bool = True
+
+    @property
+    def episode_return(self) -> float:
+        """Minus infinity unless it is whole: the costs of a few steps would look like a feat."""
+        return float(np.sum(self.rewards)) if self.whole else -math.inf
 
 
 def run_episode(
@@ -48,7 +63,7 @@ def run_episode(
     idle = np.zeros(env.action_space.shape or ())
     underway = deque([idle] * delay)
     obs, _ = env.reset(seed=seed)
-    ended = False
+    ended, total = False, 0.0
     while True:
         trace.observations.append(obs)
         trace.states.append(state_of(env))
@@ -59,16 +74,28 @@ def run_episode(
         action = underway.popleft()
         try:
             obs, reward, terminated, truncated, info = env.step(action)
+            total += float(reward)
+            _check_step(env, obs, total)
         except SimulationError as error:
-            trace.error = f"step {len(trace.rewards)}: {error}"
+            trace.error, trace.whole = trace.error or f"step {len(trace.rewards)}: {error}", False
             break
         trace.actions.append(action)
         trace.rewards.append(float(reward))
         trace.infos.append(info)
-        trace.success, ended = info.get("is_success"), terminated or truncated
+        verdict, ended = info.get("is_success"), terminated or truncated
+        trace.success = None if verdict is None else checks.truth("is_success", verdict)
     if trace.error:
         trace.success = False
     return trace
+
+
+def _check_step(env: gym.Env[Any, Any], obs: Array, total: float) -> None:
+    """Our own environments raise these themselves, and others do not."""
+    if not (math.isfinite(total) and np.isfinite(obs).all()):
+        raise SimulationError(f"the return is {total} and the observation {obs}: not all finite")
+    data = getattr(env.unwrapped, "data", None)
+    if isinstance(data, mujoco.MjData) and data.warning.number[_BREAKDOWNS].any():
+        raise SimulationError("MuJoCo met a huge or invalid state or control")
 
 
 def state_of(env: gym.Env[Any, Any]) -> Array:

@@ -1,5 +1,6 @@
 """Zero and random actions, and policies made from a function or from `predict`."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -52,6 +53,12 @@ class Predictor(Policy[dict[str, Any]]):
     ) -> None:
         super().__init__(None)
         self._model, self._prepare, self._hold = model, prepare or np.asarray, hold
+        # An on-policy model keeps raw observations only if it trained behind a VecNormalize.
+        on_policy = hasattr(model, "rollout_buffer")
+        if not prepare and on_policy and getattr(model, "_last_original_obs", None) is not None:
+            warnings.warn(
+                "this model was trained behind a VecNormalize, and runs without it", stacklevel=2
+            )
 
     def begin(self, seed: int) -> dict[str, Any]:
         return {"step": 0, "state": None}

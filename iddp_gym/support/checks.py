@@ -71,6 +71,14 @@ def count(name: str, value: Any, minimum: int = 1, limit: float = math.inf) -> i
     return int(value)
 
 
+def truth(name: str, value: Any) -> bool:
+    """Python's own `bool` would call NaN true."""
+    given = np.asarray(value)
+    if given.dtype.kind not in "biuf" or given.size != 1 or not np.isfinite(given).all():
+        raise ValueError(f"{name} must be True or False, got {reprlib.repr(value)}")
+    return bool(given.item())
+
+
 def choice(name: str, value: Any, valid: Iterable[str]) -> str:
     names = list(valid)
     if not isinstance(value, str) or value not in names:

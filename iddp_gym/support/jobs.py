@@ -20,6 +20,7 @@ from iddp_gym.support.machine import VERSION
 from iddp_gym.support.storage import FileFormatError, Format, PathLike, check_writable
 
 _FORMAT = Format("job result", version=1)
+_MOST_WORKERS = 1024
 Result = dict[str, Any]
 Progress = Callable[[int, int], None]
 # What a runner yields: a job's index and its result, or None if it kills every worker that runs it.
@@ -30,6 +31,7 @@ class Job(NamedTuple):
     key: Any  # plain data that settles the result; a kept result with this key is reused
     work: Callable[[], Result]  # returns plain data
     if_fatal: Callable[[], Result] | None = None  # stands in if the job kills its worker
+    group: str = ""  # begins its file's name, so that a group's results can be dropped together
 
 
 def available_cores() -> int:
@@ -42,15 +44,14 @@ def run_jobs(
     workers: int = 1,
     cluster: str | None = None,
     progress: Progress | None = None,
+    keep: Callable[[Result], bool] = lambda result: True,
 ) -> list[Result]:
-    """The results, in the jobs' order. Each is written to `folder` as soon as it is known."""
-    workers = checks.count("workers", workers)
-    paths = (
-        [Path(folder, f"{fingerprint([VERSION, job.key])}.json") for job in jobs] if folder else []
-    )
+    """The results, in the jobs' order. Each to `keep` goes to `folder` as soon as it is known."""
+    workers = check_workers(workers)
+    paths = [kept_path(folder, job) for job in jobs] if folder else []
     if folder:
         check_writable(folder)
-    results = {n: kept for n, path in enumerate(paths) if (kept := _read(path)) is not None}
+    results = {n: kept for n, path in enumerate(paths) if (kept := read_kept(path)) is not None}
     pending = {n: job.work for n, job in enumerate(jobs) if n not in results}
     report = progress or (lambda done, total: None)
     report(len(results), len(jobs))
@@ -64,11 +65,19 @@ def run_jobs(
             if (stand_in := jobs[n].if_fatal) is None:
                 raise ChildProcessError(f"a worker died twice on the job {jobs[n].key}")
             result = stand_in()
-        if folder:
+        if folder and keep(result):
             _FORMAT.write_json(paths[n], {"key": jobs[n].key, "result": result})
         results[n] = result
         report(len(results), len(jobs))
     return [results[n] for n in range(len(jobs))]
+
+
+def check_workers(workers: int) -> int:
+    return checks.count("workers", workers, limit=_MOST_WORKERS)
+
+
+def kept_path(folder: PathLike, job: Job) -> Path:
+    return Path(folder, f"{job.group}{fingerprint([VERSION, job.key])}.json")
 
 
 def fingerprint(content: Any) -> str:
@@ -76,7 +85,7 @@ def fingerprint(content: Any) -> str:
     return hashlib.sha256(data).hexdigest()[:20]
 
 
-def _read(path: Path) -> Result | None:
+def read_kept(path: Path) -> Result | None:
     if not path.exists():
         return None
     try:

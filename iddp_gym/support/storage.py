@@ -15,6 +15,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from iddp_gym.support.text import plain
+
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
@@ -28,20 +30,34 @@ def atomic(path: PathLike) -> Iterator[Path]:
     target = Path(path)
     if target.is_dir():
         raise IsADirectoryError(f"cannot write '{target}': it is a folder")
-    target.parent.mkdir(parents=True, exist_ok=True)
     temporary = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
     try:
+        target.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
         with open(temporary, "rb+") as file:
             os.fsync(file.fileno())
         temporary.replace(target)
+    except OSError as error:
+        if error.errno is None:  # it is one of ours, and names its file
+            raise
+        raise type(error)(f"cannot write '{target}': {error.strerror}") from error
     finally:
-        temporary.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            temporary.unlink()
 
 
 def write_bytes(path: PathLike, content: bytes) -> None:
-    with atomic(path) as temporary:
-        temporary.write_bytes(content)
+    write_together({Path(path): content})
+
+
+def write_together(contents: Mapping[Path, bytes]) -> None:
+    """No file is replaced until all are on the disk, so a failure mixes no old with new."""
+    with contextlib.ExitStack() as stack:
+        for path, content in contents.items():
+            with open(stack.enter_context(atomic(path)), "wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -49,16 +65,21 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
+    write_text(path, csv_text(rows))
+
+
+def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def safe(text: str) -> str:
+        return "'" * text.startswith(tuple("=+-@")) + plain(text)
+
     stream = io.StringIO()
     writer = csv.writer(stream)
     writer.writerow(rows[0])
     for row in rows:
-        writer.writerow(
-            f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
-            for cell in row.values()
-        )
-    write_text(path, stream.getvalue())
+        writer.writerow(safe(cell) if isinstance(cell, str) else cell for cell in row.values())
+    return stream.getvalue()
 
 
 def check_writable(folder: PathLike) -> None:
@@ -77,7 +98,10 @@ class Format:
         self.name, self.version = name, version
 
     def write_json(self, path: PathLike, content: Mapping[str, Any]) -> None:
-        write_text(path, json.dumps(self._stamp(content), indent=1, allow_nan=False) + "\n")
+        write_text(path, self.json_text(content))
+
+    def json_text(self, content: Mapping[str, Any]) -> str:
+        return json.dumps(self._stamp(content), indent=1, allow_nan=False) + "\n"
 
     def write_arrays(
         self, path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Any]

@@ -9,6 +9,13 @@ from iddp_gym.dynamics.loading.names import index_of
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
 
+_LARGEST_FORCE = 1e9
+
+
+def check_force(name: str, values: Array) -> None:
+    if (largest := np.abs(values).max(initial=0.0)) > _LARGEST_FORCE:
+        raise ValueError(f"{name} must not exceed the limit of {_LARGEST_FORCE:g}, got {largest:g}")
+
 
 @dataclass(frozen=True)
 class Push:
@@ -31,6 +38,7 @@ class Push:
             if values.shape not in ((), (2,)) or values.flat[0] > values.flat[-1]:
                 raise ValueError(f"{name} must be one number or a range (low, high), got {values}")
             object.__setattr__(self, field, (float(values.flat[0]), float(values.flat[-1])))
+        check_force("push", np.array(self.force))
         checks.positive("duration", self.duration)
 
     def schedule(self, rng: np.random.Generator, dynamics: Dynamics, steps: int) -> Array:

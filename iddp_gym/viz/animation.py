@@ -8,13 +8,20 @@ import numpy as np
 from PIL import Image
 
 from iddp_gym.support import checks
-from iddp_gym.viz.mujoco_view import MujocoView
+from iddp_gym.viz.flat_view import FlatView, Frame
+from iddp_gym.viz.mujoco_view import MujocoView, require_backend
 from iddp_gym.viz.scene import Snapshot
-from iddp_gym.viz.side_view import Frame, SideView
 
-VIEWS = ("side", "3d")
+VIEWS = ("side", "top", "auto", "3d")
 FRAME_SECONDS = 0.04
 _FINAL_PAUSE = 800  # milliseconds
+
+
+def check_view(view: str) -> str:
+    """Fails now, and not after the episodes that are to be drawn."""
+    if checks.choice("view", view, VIEWS) == "3d":
+        require_backend()
+    return view
 
 
 def frame_stride(dt: float) -> int:
@@ -28,13 +35,15 @@ def draw_frames(
     label: str = "",
     size: tuple[int, int] = (480, 360),
     view: str = "side",
+    caption: str = "",
 ) -> list[Frame]:
+    states = [snapshot.state for snapshot in snapshots]
     painter = (
-        SideView(model, size)
-        if checks.choice("view", view, VIEWS) == "side"
-        else MujocoView(model, size)
+        MujocoView(model, size, states)
+        if check_view(view) == "3d"
+        else FlatView(model, size, view, states)
     )
-    frames = [painter.draw(snapshot, label) for snapshot in snapshots]
+    frames = [painter.draw(snapshot, label, caption) for snapshot in snapshots]
     if isinstance(painter, MujocoView):
         painter.close()
     return frames

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from iddp_gym.support import checks
 from iddp_gym.support.storage import PathLike, write_bytes
+from iddp_gym.support.text import plain
 
 FORMATS = ("png", "svg", "pdf")
 _STYLE: Any = {
@@ -22,13 +23,20 @@ _STYLE: Any = {
     "grid.alpha": 0.3,
     "legend.frameon": False,
     "lines.linewidth": 1.3,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "savefig.dpi": 110,
 }
 
 
-def literal(text: str) -> str:
+def literal(text: str, longest: int = 80) -> str:
     """A user's text, safe from being read as mathematics or as a label to hide."""
+    text = plain(text if len(text) <= longest else f"{text[: longest - 1]}…")
     return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
+
+
+def colour(n: int) -> Any:
+    """Matplotlib's ten usual colours, and then their pale kin."""
+    return matplotlib.colormaps["tab20"](2 * n % 20 + n // 10 % 2)
 
 
 def format_of(path: PathLike) -> str:

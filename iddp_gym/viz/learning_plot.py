@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from iddp_gym.viz.figures import literal, panels
+from iddp_gym.viz.figures import colour, literal, panels
 
 
 def plot_learning(runs: Mapping[str, Mapping[str, Sequence[Sequence[dict[str, Any]]]]]) -> Figure:
@@ -21,13 +21,15 @@ def plot_learning(runs: Mapping[str, Mapping[str, Sequence[Sequence[dict[str, An
                         [s / 1e6 for s in steps],
                         returns,
                         ".-",
-                        color=f"C{n}",
-                        label=None if k else literal(name),
+                        color=colour(n),
+                        label=None if k else literal(name, 28),
                     )
             panel.set(
                 title=literal(title),
                 xlabel="environment steps (millions)",
                 ylabel="validation return",
             )
+            spans = [curve[-1]["steps"] for curves in groups.values() for curve in curves]
+            panel.set_xscale("log" if max(spans) > 5 * min(spans) else "linear")
             panel.legend()
     return figure

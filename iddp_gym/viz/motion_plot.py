@@ -1,17 +1,26 @@
 """One motion as a figure: states, torques, contact schedule and the planner's cost."""
 
-from collections.abc import Sequence
-from typing import Any
+import itertools
+from typing import Any, NamedTuple
 
 import mujoco
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from iddp_gym.support.types import Array
-from iddp_gym.viz.figures import literal, panels
+from iddp_gym.support.types import Array, Indices
+from iddp_gym.viz.figures import colour, literal, panels
 
-_MOST_LABELS = 12
+_MOST_LABELS, _LABELS_A_COLUMN = 36, 12
+# For the coordinates of a free or a ball joint, which share its colour.
+_DASHES = ("-", "--", ":", "-.", (0, (6, 1)), (0, (1, 3)), (0, (4, 1, 1, 1, 1, 1)))
+
+
+class _Curve(NamedTuple):
+    name: str
+    owner: int  # the joint, which gives the colour
+    part: int
+    values: Array
 
 
 def plot_motion(
@@ -26,67 +35,79 @@ def plot_motion(
 ) -> Figure:
     """`forces` holds each constraint's size over time, and `costs` curves over `cost_axis`."""
     times = dt * np.arange(len(states), dtype=np.float64)
-    nq = model.nq if model else states.shape[1]
-    with panels(5, 1, (9.0, 11.0)) as (figure, axes):
+    groups = _state_curves(model, states) | _control_curves(model, controls)
+    rows = len(groups) + 2
+    with panels(rows, 1, (9.0, 2.2 * rows)) as (figure, (*timed, schedule, progress)):
         figure.suptitle(literal(title))
-        _lines(axes[0], times, states[:, :nq], _names(model, "qposadr", nq), "positions (m, rad)")
-        speeds = states[:, nq : nq + (model.nv if model else 0)]
-        _lines(
-            axes[1], times, speeds, _names(model, "dofadr", speeds.shape[1]), "speeds (m/s, rad/s)"
-        )
-        _plot_controls(axes[2], model, times[:-1], controls)
-        _plot_schedule(axes[3], times, {name: size for name, size in forces.items() if size.any()})
-        for panel in axes[:4]:
+        for panel, (label, curves) in zip(timed, groups.items(), strict=True):
+            for name, owner, part, values in curves:
+                style = {"color": colour(owner), "linestyle": _DASHES[part]}
+                panel.plot(times[: len(values)], values, label=literal(name, 24), **style)
+            panel.set_ylabel(label)
+            _legend(panel, len(curves))
+        _plot_schedule(schedule, times, {name: size for name, size in forces.items() if size.any()})
+        for panel in (*timed, schedule):
             panel.set_xlim(0.0, max(times[-1], dt))
-        axes[3].set_xlabel("time (s)")
-        for name, curve in costs.items():
-            axes[4].plot(cost_axis[1], curve, ".-", label=name)
+        schedule.set_xlabel("time (s)")
+        for (name, curve), grey in zip(costs.items(), ("0.6", "0.1")[-len(costs) :], strict=True):
+            progress.plot(cost_axis[1], curve, ".-", markersize=3, color=grey, label=name)
         shown = np.concatenate([np.zeros(0), *costs.values()])
         shown = shown[np.isfinite(shown) & (shown > 0)]
         wide = len(shown) and shown.max() > 10.0 * shown.min()
-        axes[4].set(xlabel=cost_axis[0], ylabel="cost", yscale="log" if wide else "linear")
-        _legend(axes[4], len(costs))
+        progress.set(xlabel=cost_axis[0], ylabel="cost", yscale="log" if wide else "linear")
+        _legend(progress, len(costs))
     return figure
 
 
-def _names(model: mujoco.MjModel | None, address: str, count: int) -> list[str]:
+def _state_curves(model: mujoco.MjModel | None, states: Array) -> dict[str, list[_Curve]]:
+    """Travel that would flatten the other positions gets a panel of its own."""
     if model is None:
-        return [f"x[{i}]" for i in range(count)]
-    starts = [*getattr(model, f"jnt_{address}"), count]
-    names: list[str] = []
-    for joint in range(model.njnt):
-        name, size = model.joint(joint).name or f"joint {joint}", starts[joint + 1] - starts[joint]
-        names += [name] if size == 1 else [f"{name}[{i}]" for i in range(size)]
-    return names
+        return {"states": [_Curve(f"x[{i}]", i, 0, x) for i, x in enumerate(states.T)]}
+    positions = _by_joint(model, model.jnt_qposadr, states[:, : model.nq])
+    speeds = _by_joint(model, model.jnt_dofadr, states[:, model.nq : model.nq + model.nv])
+    sizes = np.abs(states[:, : model.nq]).max(axis=0)
+    far = sizes > max(5.0 * np.median(sizes), np.pi) if len(sizes) > 2 else sizes < 0
+    groups = {
+        "travel (m, rad)": list(itertools.compress(positions, far)),
+        "positions (m, rad)": list(itertools.compress(positions, ~far)),
+        "speeds (m/s, rad/s)": speeds,
+    }
+    return {label: curves for label, curves in groups.items() if curves}
 
 
-def _plot_controls(panel: Any, model: mujoco.MjModel | None, times: Array, controls: Array) -> None:
-    names, label = [f"u[{i}]" for i in range(controls.shape[1])], "controls"
-    if (
-        model is not None
-        and model.nu == model.nactuator
-        and not (model.actuator_biastype.any() or model.actuator_trntype.any())
-    ):
-        names = [
-            model.joint(joint).name or f"joint {joint}" for joint in model.actuator_trnid[:, 0]
-        ]
-        controls, label = (
-            controls * model.actuator_gear[:, 0] * model.actuator_gainprm[:, 0],
-            "torques (N m)",
-        )
-    _lines(panel, times, controls, names, label)
+def _by_joint(model: mujoco.MjModel, starts: Indices, values: Array) -> list[_Curve]:
+    return [
+        _Curve(_name(model, joint) + f"[{part}]" * (len(columns) > 1), joint, part, column)
+        for joint, columns in enumerate(np.split(values.T, starts[1:]))
+        for part, column in enumerate(columns)
+    ]
 
 
-def _lines(panel: Any, times: Array, values: Array, names: Sequence[str], label: str) -> None:
-    for column, name in zip(values.T, names, strict=True):
-        panel.plot(times, column, label=literal(name))
-    panel.set_ylabel(label)
-    _legend(panel, len(names))
+def _name(model: mujoco.MjModel, joint: int) -> str:
+    return str(model.joint(joint).name or f"joint {joint}")
+
+
+def _control_curves(model: mujoco.MjModel | None, controls: Array) -> dict[str, list[_Curve]]:
+    """An actuator on a joint has that joint's colour, and any other a colour that no joint has."""
+    first = model.njnt if model else 0
+    curves = [_Curve(f"u[{i}]", first + i, 0, u) for i, u in enumerate(controls.T)]
+    if model is None or model.nu != model.nactuator:
+        return {"controls": curves}
+    motors = not (model.actuator_biastype.any() or model.actuator_trntype.any())
+    motors = motors and not model.actuator_dyntype.any()
+    if motors:
+        controls = controls * model.actuator_gear[:, 0] * model.actuator_gainprm[:, 0]
+    for i in np.flatnonzero(model.actuator_trntype == 0):
+        joint = int(model.actuator_trnid[i, 0])
+        curves[i] = _Curve(_name(model, joint), joint, 0, controls[:, i])
+    return {"torques (N m)" if motors else "controls": curves}
 
 
 def _legend(panel: Any, entries: int) -> None:
     if 0 < entries <= _MOST_LABELS:
-        panel.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), fontsize=8, labelspacing=0.2)
+        columns = -(-entries // _LABELS_A_COLUMN)
+        style = {"fontsize": 9 - columns, "labelspacing": 0.2, "columnspacing": 0.8}
+        panel.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), ncols=columns, **style)
 
 
 def _plot_schedule(panel: Any, times: Array, forces: dict[str, Array]) -> None:

@@ -5,13 +5,17 @@ import importlib
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 
 import mujoco
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from iddp_gym.support.text import plain
+from iddp_gym.support.types import Array
+from iddp_gym.viz.flat_view import Frame
+from iddp_gym.viz.framing import Framing
 from iddp_gym.viz.scene import Scene, Snapshot
-from iddp_gym.viz.side_view import Frame
 
 _PROBE = (
     "import mujoco, mujoco.{} as gl; context = gl.GLContext(8, 8); context.make_current(); "
@@ -22,18 +26,19 @@ _PROBE = (
 class Stage:
     """A camera that follows the robot, and the MuJoCo scene that it sees, with force arrows."""
 
-    def __init__(self, model: mujoco.MjModel) -> None:
+    def __init__(self, model: mujoco.MjModel, states: Sequence[Array] = ()) -> None:
         self.scene, self.options = Scene(model), mujoco.MjvOption()
         self.geoms, self.camera = mujoco.MjvScene(model, 10_000), mujoco.MjvCamera()
         self.camera.azimuth, self.camera.elevation = 115.0, -18.0
-        self.camera.distance = (
-            2.0 * self.scene.size if self.scene.floats else 3.2 * self.scene.reach
-        )
+        self._framing, self.zoom = Framing(self.scene, states), 1.0
 
     def update(self, snapshot: Snapshot) -> None:
         scene, geoms = self.scene, self.geoms
         scene.pose(snapshot.state)
-        self.camera.lookat = scene.centre
+        box, half_angle = self._framing.box(), np.radians(scene.model.vis.global_.fovy / 2)
+        self.camera.lookat = box.mean(axis=0)
+        radius = 0.5 * np.linalg.norm(box[1] - box[0])
+        self.camera.distance = radius / np.sin(half_angle) / self.zoom
         everything = mujoco.mjtCatBit.mjCAT_ALL
         mujoco.mjv_updateScene(
             scene.model, scene.data, self.options, None, self.camera, everything, geoms
@@ -48,14 +53,14 @@ class Stage:
 
 
 class MujocoView:
-    def __init__(self, model: mujoco.MjModel, size: tuple[int, int] = (480, 360)) -> None:
-        backend = offscreen_backend()
-        if backend is None:
-            raise OSError(
-                "MuJoCo's renderer found no OpenGL. Install EGL (on Debian: libegl1 "
-                "libgl1-mesa-dri), or use the side view, which needs none."
-            )
-        self._stage, self._viewport = Stage(model), mujoco.MjrRect(0, 0, *size)
+    def __init__(
+        self,
+        model: mujoco.MjModel,
+        size: tuple[int, int] = (480, 360),
+        states: Sequence[Array] = (),
+    ) -> None:
+        backend = require_backend()
+        self._stage, self._viewport = Stage(model, states), mujoco.MjrRect(0, 0, *size)
         self._gl = importlib.import_module(f"mujoco.{backend}").GLContext(*size)
         self._gl.make_current()
         self._context = mujoco.MjrContext(model, 100)
@@ -63,16 +68,16 @@ class MujocoView:
         mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
         self._font = ImageFont.load_default(size[1] / 22)
 
-    def draw(self, snapshot: Snapshot, label: str = "") -> Frame:
+    def draw(self, snapshot: Snapshot, label: str = "", caption: str = "") -> Frame:
         self._stage.update(snapshot)
         self._gl.make_current()
         pixels = np.empty((self._viewport.height, self._viewport.width, 3), np.uint8)
         mujoco.mjr_render(self._viewport, self._stage.geoms, self._context)
         mujoco.mjr_readPixels(pixels, None, self._viewport, self._context)
         image = Image.fromarray(pixels[::-1])
-        caption = f"{label}  {snapshot.time:.2f} s".strip()
+        text = f"{plain(label)}  {snapshot.time:.2f} s\n{plain(caption)}".strip()
         ImageDraw.Draw(image).text(
-            (10, 8), caption, "white", self._font, stroke_width=1, stroke_fill="black"
+            (10, 8), text, "white", self._font, stroke_width=1, stroke_fill="black"
         )
         return np.array(image)
 
@@ -80,6 +85,15 @@ class MujocoView:
         self._gl.make_current()
         self._context.free()
         self._gl.free()
+
+
+def require_backend() -> str:
+    if (backend := offscreen_backend()) is None:
+        raise OSError(
+            "MuJoCo's renderer found no OpenGL. Install EGL (on Debian: libegl1 "
+            "libgl1-mesa-dri), or use the side view, which needs none."
+        )
+    return backend
 
 
 @functools.cache

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import mujoco
 import numpy as np
 
-from iddp_gym.support.types import Array
+from iddp_gym.support.types import Array, Indices
 
 CONTACT_COLOUR = (230, 126, 34)
 PUSH_COLOUR = (200, 40, 60)
+_FREE, _SLIDE = mujoco.mjtJoint.mjJNT_FREE.value, mujoco.mjtJoint.mjJNT_SLIDE.value
 
 
 class Snapshot(NamedTuple):
@@ -26,28 +27,36 @@ class Arrow(NamedTuple):
 
 
 class Scene:
-    """A model posed at a snapshot. An arrow of the robot's weight is a third of its size."""
+    """A model posed at a snapshot. An arrow of the robot's weight is a quarter of its size.
+
+    Attributes:
+        planes, solids: the geoms to draw.
+        subjects: those of the solids that can move.
+        marks: the sites that are fixed in the world, such as targets.
+        roams: whether the robot can travel without end.
+        floor: the height of the first level plane, if there is one.
+    """
 
     def __init__(self, model: mujoco.MjModel) -> None:
         self.model, self.data = model, mujoco.MjData(model)
-        self.moving = model.body_treeid[model.geom_bodyid] >= 0
-        self.floats = int(model.jnt_type[0]) in (
-            mujoco.mjtJoint.mjJNT_FREE.value,
-            mujoco.mjtJoint.mjJNT_SLIDE.value,
-        )
         self.pose(model.qpos0)
-        robot = model.body_treeid[model.geom_bodyid] == 0
-        centres, radii = self.data.geom_xpos[robot], model.geom_rbound[robot, None]
-        self.size = (
-            float(np.linalg.norm((centres + 0.7 * radii).max(0) - (centres - 0.7 * radii).min(0)))
-            if robot.any()
-            else 1.0
+        flat = model.geom_type == int(mujoco.mjtGeom.mjGEOM_PLANE)
+        moving = model.body_treeid[model.geom_bodyid] >= 0
+        shown = ~flat & (model.geom_group <= 2)
+        shown = shown if (shown & moving).any() else ~flat
+        self.planes, self.solids = np.flatnonzero(flat), np.flatnonzero(shown)
+        self.subjects = np.flatnonzero(shown & moving)
+        self.marks = np.flatnonzero(
+            (model.body_treeid[model.site_bodyid] < 0)
+            & (model.site_group <= 2)
+            & (model.site_rgba[:, 3] > 0)
         )
-        self.anchor = self.data.xanchor[0].copy()
-        self.reach = float(
-            (np.linalg.norm(centres - self.anchor, axis=1) + radii[:, 0]).max(initial=0.1)
-        )
-        self._weight = 9.81 * float(model.body_subtreemass[model.jnt_bodyid[0]])
+        first = int(model.jnt_type[0])
+        self.roams = first == _FREE or (first == _SLIDE and not model.jnt_limited[0])
+        level = self.planes[self.data.geom_xmat[self.planes, 8] > 0.99]
+        self.floor = float(self.data.geom_xpos[level[0], 2]) if len(level) else None
+        self.size = float(np.linalg.norm(np.ptp(self.box(self.subjects), axis=0)))
+        self._weight = 9.81 * float(model.body_mass[model.body_treeid >= 0].sum())
 
     def pose(self, state: Array) -> None:
         self.data.qpos = state[: self.model.nq]
@@ -57,8 +66,37 @@ class Scene:
 
     @property
     def centre(self) -> Array:
-        """What a camera should follow."""
-        return self.data.subtree_com[self.model.jnt_bodyid[0]] if self.floats else self.anchor
+        """The robot's centre of mass."""
+        return self.data.subtree_com[self.model.jnt_bodyid[0]]
+
+    def box(self, geoms: Indices) -> Array:
+        """The lowest and the highest corner of a box around these geoms."""
+        if not len(geoms):
+            return self.centre + np.array([[-0.5], [0.5]])
+        turns, local = self.data.geom_xmat[geoms].reshape(-1, 3, 3), self.model.geom_aabb[geoms]
+        centres = self.data.geom_xpos[geoms] + np.matvec(turns, local[:, :3])
+        halves = np.matvec(np.abs(turns), local[:, 3:])
+        return np.array([(centres - halves).min(axis=0), (centres + halves).max(axis=0)])
+
+    def fixtures(self) -> Iterator[Array]:
+        """A box around each solid and mark that stays where it is."""
+        yield from map(self.box, np.setdiff1d(self.solids, self.subjects)[:, None])
+        for site in self.marks:
+            yield self.data.site_xpos[site] + self.model.site_size[site, 0] * np.array([[-1], [1]])
+
+    def workspace(self) -> Array:
+        """A box around where a robot on a fixed base can reach from its present pose."""
+        model, data = self.model, self.data
+        robot = self.subjects[model.body_treeid[model.geom_bodyid[self.subjects]] == 0]
+        box = self.box(robot)
+        for joint in np.flatnonzero(model.body_treeid[model.jnt_bodyid] == 0):
+            if model.jnt_type[joint] != _SLIDE:
+                arms = np.linalg.norm(data.geom_xpos[robot] - data.xanchor[joint], axis=1)
+                reach = (arms + model.geom_rbound[robot]).max(initial=0.0)
+                return box + (data.xanchor[joint] + np.array([[-reach], [reach]]) - self.box(robot))
+            travel = model.jnt_range[joint] - data.qpos[model.jnt_qposadr[joint]]
+            box += model.jnt_limited[joint] * np.sort(np.outer(travel, data.xaxis[joint]), axis=0)
+        return box
 
     def arrows(self, snapshot: Snapshot) -> Iterator[Arrow]:
         for point, force in zip(*snapshot.contacts or ((), ()), strict=True):

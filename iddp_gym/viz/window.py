@@ -66,4 +66,4 @@ class Window:
         self._cursor = x, y
 
     def _zoom(self, window: Any, sideways: float, up: float) -> None:
-        self._stage.camera.distance *= 0.9**up
+        self._stage.zoom /= 0.9**up

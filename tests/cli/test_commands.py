@@ -49,17 +49,30 @@ def test_a_saved_plan_can_be_followed(cli):
     assert f"Mean return {-ig.Plan.load('p.npz').running_cost:.1f}" in printed
 
 
+def test_a_stock_robots_figure_has_its_contacts(cli, tmp_path):
+    cli("run Hopper-v5 --env max_episode_steps=40 --set rivals=0 --figure f.svg")
+    assert "foot_geom" in (tmp_path / "f.svg").read_text()
+
+
 def test_a_stock_robot_is_reported_as_reading_the_simulator(cli):
     short = "InvertedDoublePendulum-v5 --env max_episode_steps=30"
     assert "simulator's state" in cli(f"run {short} --figure f.png --gif f.gif")
     assert "simulator's state" in cli(f"compare {short} --episodes 2 --workers 1")
 
 
-def test_train_sac(cli):
+@pytest.mark.parametrize("algo", ["sac", "tqc", "crossq"])
+def test_train_off_policy(cli, algo):
     assert "curve.png" in cli(
-        "train DoublePendulum-v0 --algo sac --steps 1200 --set envs=64 --out run"
+        f"train DoublePendulum-v0 --algo {algo} --steps 1200 --set envs=64 --out run"
     )
-    assert ig.Agent.load("run/agent.npz").training["algo"] == "sac"
+    assert ig.Agent.load("run/agent.npz").training["algo"] == algo
+
+
+def test_compare_says_what_it_reused(cli):
+    line = "compare DoublePendulum-v0 -p zero --episodes 2 --workers 1 --env timestep=0.05"
+    assert "Reused 0 of 2" in cli(line)
+    assert "Reused 2 of 2" in cli(line)
+    assert "Reused 0 of 2" in cli(f"{line} --fresh")
 
 
 def test_train_without_the_extra_says_how_to_get_it(cli, monkeypatch):
@@ -91,6 +104,16 @@ def test_the_quick_paper_writes_everything_and_resumes(cli, tmp_path):
         ("plan LegBalance-v0 --horizon 0", "horizon"),
         ("plan LegBalance-v0 --horizon 1000000000", "MB"),
         ("plan LegBalance-v0 --method sqp", "valid: ilqr"),
+        ("run LegBalance-v0 --episodes 1000000000", "--episodes must not exceed the limit"),
+        ("compare LegBalance-v0 --episodes 1000000000", "--episodes must not exceed the limit"),
+        ("compare LegBalance-v0 --episodes 900000 -p ppo", "all policies and conditions must not"),
+        ("compare LegBalance-v0 --sweep delay=10000000000", "delay must not exceed the limit"),
+        ("compare LegBalance-v0 --workers 100000", "workers must not exceed the limit"),
+        ("compare LegBalance-v0 -p mppi:samples=1000000000", "samples must not exceed the limit"),
+        ("train LegBalance-v0 --set envs=1000000000", "envs must not exceed the limit"),
+        ("train DoublePendulum-v0 --algo ppo-shaped", "for the leg's tasks"),
+        ("run Hopper-v5 --env frame_skip=8", "frame_skip=8"),
+        ("plan Hopper-v5 --env forward_reward_weight=-1", "forward_reward_weight=-1"),
         ("paper walking", "valid: swing-ups"),
         ("train LegBalance-v0 --algo dqn", "valid: ppo, sac"),
     ],

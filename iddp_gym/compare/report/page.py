@@ -1,22 +1,13 @@
 """A comparison as one self-contained HTML page."""
 
 import base64
+from collections.abc import Mapping
 from html import escape
-from typing import Any
-
-import mujoco
-import numpy as np
 
 from iddp_gym.compare.comparison import Comparison
-from iddp_gym.compare.report.plots import plot_returns, plot_sweeps
 from iddp_gym.compare.report.tables import Table, notes, tables
-from iddp_gym.support.jobs import Result
-from iddp_gym.viz.animation import draw_frames, encode_gif, frame_stride, tile
-from iddp_gym.viz.figures import encode
-from iddp_gym.viz.learning_plot import plot_learning
-from iddp_gym.viz.scene import Snapshot
+from iddp_gym.support.text import plain
 
-_MOST_FRAMES = 250
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222a33; background: white;
        max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
@@ -27,59 +18,45 @@ caption { text-align: left; font-weight: 600; padding-bottom: .4rem }
 th, td { padding: .3rem .7rem; text-align: right; border-bottom: 1px solid #ddd }
 td { white-space: nowrap }
 th:first-child, td:first-child { text-align: left }
+dt { font-weight: 600 }
+dd { margin-bottom: .5rem; font: .85rem/1.5 ui-monospace, monospace }
 footer { color: #5a6470; font-size: .85rem; margin-top: 2rem }
 """
 
 
-def render_page(
-    comparison: Comparison, model: mujoco.MjModel | None, films: dict[str, Result]
-) -> str:
+def render_page(comparison: Comparison, pictures: Mapping[str, bytes]) -> str:
+    """`pictures` holds the plots and animations by their files' names."""
+
+    def section(heading: str, name: str, remark: str = "") -> str:
+        if name not in pictures:
+            return ""
+        kind = "svg+xml" if name.endswith(".svg") else "gif"
+        source = f"data:image/{kind};base64,{base64.b64encode(pictures[name]).decode()}"
+        image = f'<p><img alt="{heading}" src="{source}"></p>'
+        return f"<h2>{heading}</h2>" + f"<p>{remark}</p>" * bool(remark) + image
+
     nominal, budgets, *swept = tables(comparison)
-    title = escape(f"{comparison.env_id}: policies compared")
-    parts = [f"<h1>{title}</h1>", _table(nominal), _table(budgets)]
-    parts.append(
-        "<ul>" + "".join(f"<li>{escape(note)}</li>" for note in notes(comparison)) + "</ul>"
+    title = _text(f"{comparison.env_id}: policies compared")
+    worst = (
+        ("Failures", "For each policy that fails, its failure with the lowest return.")
+        if comparison.judged
+        else ("The worst episodes", "For each policy, its episode with the lowest return.")
     )
-    parts.append(
-        _image(
-            encode(plot_returns(comparison), "svg"),
-            "svg+xml",
-            "Returns, and return against compute",
-        )
-    )
-    if model is not None and films:
-        parts.append(f"<h2>The same start: seed {comparison.seeds[0]}</h2>")
-        parts.append(
-            _image(
-                _side_by_side(model, films, comparison.dt or 1.0), "gif", "Each policy's episode"
-            )
-        )
-    if swept:
-        parts.append("<h2>Robustness</h2>")
-        parts.append(
-            _image(
-                encode(plot_sweeps(comparison), "svg"), "svg+xml", "Results under each condition"
-            )
-        )
-        parts += map(_table, swept)
-    curves = {
-        p["label"]: [record["curve"] for record in p["training"] if "curve" in record]
-        for p in comparison.policies
-        if any("curve" in record for record in p["training"])
-    }
-    if curves:
-        parts.append("<h2>Training</h2>")
-        parts.append(
-            _image(
-                encode(plot_learning({comparison.env_id: curves}), "svg"),
-                "svg+xml",
-                "Learning curves",
-            )
-        )
-    facts = comparison.versions | comparison.keywords
-    parts.append(
-        f"<footer>{escape(', '.join(f'{name} {value}' for name, value in facts.items()))}</footer>"
-    )
+    facts = ", ".join(f"{k} {v}" for k, v in (comparison.versions | comparison.keywords).items())
+    parts = [
+        f"<h1>{title}</h1>",
+        _table(nominal),
+        _table(budgets),
+        "<ul>" + "".join(f"<li>{_text(note)}</li>" for note in notes(comparison)) + "</ul>",
+        section("Returns", "returns.svg"),
+        section(f"The same start: seed {comparison.seeds[0]}", "first-seed.gif"),
+        section(worst[0], "worst-seeds.gif", worst[1]),
+        section("Robustness", "robustness.svg"),
+        *map(_table, swept),
+        section("Training", "training.svg"),
+        "<h2>Settings</h2>" + _settings(comparison),
+        f"<footer>{_text(facts)}</footer>",
+    ]
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -88,29 +65,21 @@ def render_page(
     )
 
 
+def _text(text: str) -> str:
+    return escape(plain(text))
+
+
 def _table(table: Table) -> str:
     def row(cells: list[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+        return "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     body = row(table.header, "th") + "".join(row(cells, "td") for cells in table.rows)
-    return f'<div class="wide"><table><caption>{escape(table.title)}</caption>{body}</table></div>'
+    return f'<div class="wide"><table><caption>{_text(table.title)}</caption>{body}</table></div>'
 
 
-def _image(content: bytes, kind: str, description: str) -> str:
-    source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
-    return f'<p><img alt="{escape(description)}" src="{source}"></p>'
-
-
-def _side_by_side(model: mujoco.MjModel, films: dict[str, Result], dt: float) -> bytes:
-    """One animation, so that the episodes stay in step. One that has ended holds its last frame."""
-    interval = frame_stride(dt) * dt
-    length = min(_MOST_FRAMES, max(len(film["states"]) for film in films.values()))
-    reels = []
-    for label, film in films.items():
-        pushes: list[Any] = [push and np.array(push) for push in film["pushes"]] + [None]
-        shown = np.minimum(np.arange(length), len(film["states"]) - 1)
-        snapshots = [
-            Snapshot(np.array(film["states"][k]), k * interval, None, pushes[k]) for k in shown
-        ]
-        reels.append(draw_frames(model, snapshots, label[:24], (320, 240)))
-    return encode_gif([tile(frames, 3) for frames in zip(*reels, strict=True)], interval)
+def _settings(comparison: Comparison) -> str:
+    entries = []
+    for policy in comparison.policies:
+        listing = ", ".join(f"{name}={value}" for name, value in policy["settings"].items())
+        entries.append(f"<dt>{_text(policy['label'])}</dt><dd>{_text(listing or 'none')}</dd>")
+    return f"<dl>{''.join(entries)}</dl>"

@@ -6,6 +6,7 @@ import numpy as np
 
 from iddp_gym.compare.comparison import Comparison
 from iddp_gym.evaluation.statistics import Estimate
+from iddp_gym.support.text import plain
 
 
 class Table(NamedTuple):
@@ -24,7 +25,9 @@ def notes(comparison: Comparison) -> list[str]:
     lines = [
         f"{len(comparison.seeds)} episodes for each policy and training seed, paired by seed "
         f"({comparison.seeds[0]} to {comparison.seeds[-1]}). Brackets are 95% bootstrap intervals "
-        "over training seeds and episodes; with few training seeds they are too narrow."
+        "over training seeds and episodes; with few training seeds they are too narrow.",
+        "Missed is the share of control periods in which the action came too late. Roughness is "
+        "a control's mean change from one step to the next, as a share of its range.",
     ]
     for policy in comparison.policies:
         label, rising = (
@@ -35,6 +38,13 @@ def notes(comparison: Comparison) -> list[str]:
             lines.append(
                 f"{label} reads the simulator's state, which the observations do not give whole."
             )
+        if _is_taught(policy):
+            lines.append(
+                f"{label} was taught by the planner (DAgger) and then trained by PPO, so it "
+                "needed the model too."
+            )
+        if any(record.get("settings", {}).get("rise") for record in policy["training"]):
+            lines.append(f"{label} trained on a shaped reward, and is judged on the task's own.")
         if rising:
             lines.append(
                 f"{label}: {rising} of {policy['members']} learning curves were still rising."
@@ -44,10 +54,14 @@ def notes(comparison: Comparison) -> list[str]:
         if failed := [row for row in comparison.rows if row["policy"] == label and row["error"]]:
             first = f"seed {failed[0]['seed']}, {failed[0]['error']}"
             lines.append(
-                f"{label} failed in {len(failed)} episodes, which went on with zero actions. "
-                f"The first: {first}"
+                f"{label} failed with an error in {len(failed)} episodes, none of which counts for "
+                f"more than the worst episode without one. The first: {first}"
             )
-    return lines
+    return [plain(line) for line in lines]
+
+
+def _is_taught(policy: dict[str, Any]) -> bool:
+    return any(record.get("algo") == "taught" for record in policy["training"])
 
 
 def _results(comparison: Comparison, condition: str) -> Table:
@@ -62,7 +76,8 @@ def _results(comparison: Comparison, condition: str) -> Table:
         [
             s.policy,
             _estimate(s.success, 100.0),
-            *map(_estimate, (s.mean, s.interquartile_mean, s.difference)),
+            "failed" if s.mean is None else _estimate(s.mean),
+            *map(_estimate, (s.interquartile_mean, s.difference)),
         ]
         for s in comparison.summaries
         if s.condition == condition
@@ -77,6 +92,8 @@ def _budgets(comparison: Comparison) -> Table:
         "Action, median",
         "Action, 99%",
         "Episode",
+        "Missed",
+        "Roughness",
         "Training steps",
         "Training CPU",
         "Training seeds",
@@ -85,8 +102,14 @@ def _budgets(comparison: Comparison) -> Table:
     for policy, s in zip(comparison.policies, comparison.summaries, strict=False):
         times = map(duration, (s.action_median_seconds, s.action_p99_seconds, s.episode_seconds))
         uses = {True: "yes", False: "no", None: "unknown"}[policy["uses_model"]]
-        rows.append([s.policy, uses, *times, *_training(policy)])
-    return Table("Time to choose actions, and training", header, rows)
+        uses = "its teacher" if _is_taught(policy) else uses
+        shares = map(_share, (s.missed_periods, s.roughness))
+        rows.append([s.policy, uses, *times, *shares, *_training(policy)])
+    return Table("Time to choose actions, smoothness and training", header, rows)
+
+
+def _share(share: float | None) -> str:
+    return "-" if share is None else f"{share:.2%}" if 0.0 < share < 0.01 else f"{share:.1%}"
 
 
 def _training(policy: dict[str, Any]) -> list[str]:
@@ -97,16 +120,16 @@ def _training(policy: dict[str, Any]) -> list[str]:
             if policy["kind"] == "user"
             else ["0", "0", "-"]
         )
-    steps, seconds = (
-        np.mean([record[key] for record in records]) for key in ("steps", "cpu_seconds")
-    )
-    return [f"{steps / 1e6:.3g} M", duration(float(seconds)), str(policy["members"])]
+    steps = np.mean([record["steps"] for record in records])
+    seconds = [record["cpu_seconds"] for record in records if "cpu_seconds" in record]
+    cpu = duration(float(np.mean(seconds))) if seconds else "unknown"
+    return [f"{steps / 1e6:.3g} M", cpu, str(policy["members"])]
 
 
 def _estimate(estimate: Estimate | None, factor: float = 1.0) -> str:
     if estimate is None:
         return "-"
-    whole = factor > 1.0 or max(map(abs, estimate)) >= 10.0
+    whole = factor > 1.0 or 10.0 <= max(map(abs, estimate)) < 1e7
     return "{} [{}, {}]".format(
         *(format(factor * part, "z.0f" if whole else "z.3g") for part in estimate)
     )

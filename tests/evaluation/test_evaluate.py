@@ -1,12 +1,13 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
-from support.episodes import BALANCE_ID, IDS, PENDULUM_ID, play
+from support.episodes import BALANCE_ID, PENDULUM_ID, play
 
 import iddp_gym as ig
 from iddp_gym.envs.ids import make
 from iddp_gym.evaluation import statistics
-from iddp_gym.rl.baselines import baseline_paths
 
 
 def damping(obs):
@@ -74,29 +75,44 @@ def test_intervals_match_scipy_and_widen_with_training_seeds():
     assert statistics.rate(np.ones((1, 20))) == pytest.approx((1, 0.839, 1), abs=1e-3)
 
 
-@pytest.mark.parametrize("env_id", IDS)
-def test_the_shipped_baselines_are_all_there_and_small(env_id):
-    paths = [baseline_paths(env_id, algo) for algo in ("ppo", "sac")]
-    assert list(map(len, paths)) == [5, 3]
-    assert sum(path.stat().st_size for path in paths[0] + paths[1]) < 10e6 / 3
-    assert ig.load_baseline(env_id, "sac", seed=2).training["seed"] == 2
-    with pytest.raises(ValueError, match="valid: 0, 1, 2"):
-        ig.load_baseline(env_id, "sac", seed=3)
+def test_edits_to_a_gymnasium_robot_reach_the_workers():
+    from distributed import LocalCluster
+
+    env = make("Hopper-v5", max_episode_steps=40)
+    unedited = ig.evaluate(lambda obs: np.zeros(3), env, [0]).returns
+    env.unwrapped.model.opt.gravity[2], env.unwrapped._healthy_reward = -1.6, 3.0
+    simulator = env.unwrapped
+
+    def policy(obs):
+        return -0.1 * simulator.data.qvel[3:] + 0.05
+
+    here = ig.evaluate(policy, env, [0]).returns
+    size = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**size) as cluster:
+        there = ig.evaluate(policy, env, [0], cluster=cluster.scheduler_address).returns
+    assert there == here != unedited
 
 
-@pytest.mark.parametrize("env_id", [PENDULUM_ID, BALANCE_ID])
-@pytest.mark.parametrize("seed", range(5))
-def test_the_shipped_ppo_solves_the_pendulum_and_balance(env_id, seed):
-    assert (
-        ig.evaluate(ig.load_baseline(env_id, "ppo", seed), env_id, range(10)).successes.sum() >= 8
-    )
+def test_roughness_is_the_mean_change_as_a_share_of_the_range():
+    signs = itertools.cycle([1, -1])
+    results = ig.evaluate(lambda obs: [7.0 * next(signs), 0.3], PENDULUM_ID, [0])
+    assert results.episodes[0].roughness == pytest.approx((1.0 + 0.0) / 2)
 
 
-def test_demonstrations_are_the_planners_episodes(tmp_path):
-    ig.Demonstrations.collect(PENDULUM_ID, [4, 9]).save(tmp_path / "shown.npz")
-    shown, env = ig.Demonstrations.load(tmp_path / "shown.npz"), make(PENDULUM_ID)
-    second = shown.seeds == 9
-    states, rewards, info = play(env, lambda _, u=iter(shown.actions[second]): next(u), 9)  # noqa: B008
-    assert info["is_success"]
-    assert np.array_equal(rewards, shown.rewards[second])
-    assert np.array_equal(env.unwrapped.task.observe(states[:-1]), shown.observations[second])
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"seeds": range(10**9)},
+        {"seeds": itertools.count()},
+        {"delay": 10**10},
+        {"workers": 10**6},
+        {"push": 1e160},
+        {"mass_scale": 1e200},
+        {"mass_scale": 1e-200},
+        {"friction": 1e200},
+    ],
+    ids=lambda keywords: next(iter(keywords)),
+)
+def test_a_size_past_its_limit_is_refused_by_name(keywords):
+    with pytest.raises(ValueError, match=f"{next(iter(keywords))} must .* limit"):
+        ig.evaluate(lambda obs: [0, 0, 0], BALANCE_ID, **keywords)

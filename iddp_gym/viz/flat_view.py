@@ -1,6 +1,7 @@
-"""Draws any model from the side (x to the right, z up) with Pillow: no display, no OpenGL."""
+"""Draws any model from the side or from above, with x to the right: no display, no OpenGL."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import mujoco
@@ -9,66 +10,94 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 from scipy.spatial import ConvexHull
 
+from iddp_gym.support.text import plain
 from iddp_gym.support.types import Array
+from iddp_gym.viz.framing import Framing
 from iddp_gym.viz.scene import Arrow, Scene, Snapshot
 
 Frame = NDArray[np.uint8]
 
 _SKY, _GROUND, _INK = (250, 250, 247), (222, 219, 210), (45, 52, 62)
+_GRID = (204, 201, 192)
 _UNSET_COLOUR = (0.5, 0.5, 0.5, 1.0)  # MuJoCo's default; any other overrides a material's
 _OVERSAMPLING = 2
+_MARGIN = 1.22  # leaves room for the label above, and the ground below
 _GEOM = mujoco.mjtGeom
 _ANGLES = np.linspace(0.0, 2.0 * np.pi, 28, endpoint=False)
 _CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 
 
-class SideView:
-    def __init__(self, model: mujoco.MjModel, size: tuple[int, int] = (480, 360)) -> None:
+class FlatView:
+    """A parallel projection, drawn with Pillow.
+
+    Args:
+        view: "side", "top", or "auto" for the top if the motion keeps to a level plane.
+        states: the whole motion, if it is known.
+    """
+
+    def __init__(
+        self,
+        model: mujoco.MjModel,
+        size: tuple[int, int] = (480, 360),
+        view: str = "side",
+        states: Sequence[Array] = (),
+    ) -> None:
         self._scene, self._size = Scene(model), np.array(size) * _OVERSAMPLING
         self._font = ImageFont.load_default(size[1] * _OVERSAMPLING / 22)
-        scene, planes = self._scene, model.geom_type == int(_GEOM.mjGEOM_PLANE)
-        self._planes = np.flatnonzero(planes)
-        self._solids = np.flatnonzero(~planes & (model.geom_group <= 2))
-        if not scene.moving[self._solids].any():
-            self._solids = np.flatnonzero(~planes)
-        self._on_floor = scene.floats and planes.any()
-        self._span = 1.25 * scene.size if self._on_floor else 2.25 * scene.reach
-        self._focus = np.zeros(2)
+        self._framing = Framing(self._scene, states)
+        above = view == "top" or (view == "auto" and self._framing.is_level)
+        self._axes = [0, 1] if above else [0, 2]
+        self._towards_eye = np.cross(*np.eye(3)[self._axes])
+        self._focus, self._span = np.zeros(2), 1.0
 
-    def draw(self, snapshot: Snapshot, label: str = "") -> Frame:
-        scene = self._scene
+    def draw(self, snapshot: Snapshot, label: str = "", caption: str = "") -> Frame:
+        scene, axes = self._scene, self._axes
         scene.pose(snapshot.state)
-        self._focus = scene.centre[[0, 2]]
-        if self._on_floor:
-            floor = scene.data.geom_xpos[self._planes[0], 2]
-            self._focus[1] = max(floor + 0.4 * self._span, self._focus[1] - 0.1 * self._span)
+        box = self._framing.box()[:, axes]
+        self._focus = box.mean(axis=0)
+        self._span = _MARGIN * float((np.ptp(box, axis=0) * self._size[1] / self._size).max())
         image = Image.new("RGB", tuple(self._size.tolist()), _SKY)
         pen = ImageDraw.Draw(image)
-        for plane in self._planes.tolist():
+        if axes == [0, 1] and scene.floor is not None:
+            self._draw_floor_from_above(pen)
+        for plane in scene.planes.tolist():
             self._draw_plane(pen, plane)
         # Far to near; rounding keeps the limbs of a planar robot in the model's order.
-        for geom in sorted(
-            self._solids.tolist(), key=lambda g: -round(scene.data.geom_xpos[g, 1], 6)
-        ):
+        nearness = (scene.data.geom_xpos[scene.solids] @ self._towards_eye).round(6)
+        for geom in scene.solids[np.argsort(nearness, kind="stable")].tolist():
             self._draw_solid(pen, geom)
+        for site in scene.marks:
+            radius = max(scene.model.site_size[site, 0], 0.012 * self._span)
+            ring = self._pixels(scene.data.site_xpos[site, axes] + radius * _CIRCLE)
+            pen.polygon(ring, None, _colour(scene.model.site_rgba[site]), _OVERSAMPLING + 1)
         for joint in np.flatnonzero(scene.model.jnt_type == int(mujoco.mjtJoint.mjJNT_HINGE)):
-            dot = scene.data.xanchor[joint, [0, 2]] + 0.007 * self._span * _CIRCLE
+            dot = scene.data.xanchor[joint, axes] + 0.007 * self._span * _CIRCLE
             pen.polygon(self._pixels(dot), _SKY, _INK)
         for arrow in scene.arrows(snapshot):
             self._draw_arrow(pen, arrow)
         margin = self._size[1] / 36
-        pen.text((margin, margin), label, _INK, self._font)
+        pen.text((margin, margin), plain(label), _INK, self._font)
         pen.text((self._size[0] - margin, margin), f"{snapshot.time:.2f} s", _INK, self._font, "ra")
+        pen.text((margin, self._size[1] - 0.5 * margin), plain(caption), _INK, self._font, "ld")
         return np.array(image.reduce(_OVERSAMPLING))
 
     def _pixels(self, points: Array) -> list[float]:
         scaled = (points - self._focus) * (1.0, -1.0) * self._size[1] / self._span
         return (scaled + self._size / 2).clip(-1e5, 1e5).ravel().tolist()
 
+    def _draw_floor_from_above(self, pen: ImageDraw.ImageDraw) -> None:
+        """With a grid, which shows the travel of a camera that follows."""
+        pen.rectangle((0, 0, *self._size.tolist()), _GROUND)
+        spacing = 2.0 ** round(np.log2(self._span / 8))
+        for corner in spacing * (np.round(self._focus / spacing) + np.arange(-12, 13)[:, None]):
+            for reach in 4.0 * self._span * np.eye(2):
+                line = self._pixels(np.array([corner - reach, corner + reach]))
+                pen.line(line, _GRID, _OVERSAMPLING)
+
     def _draw_plane(self, pen: ImageDraw.ImageDraw, geom: int) -> None:
         data = self._scene.data
-        origin, normal = data.geom_xpos[geom, [0, 2]], data.geom_xmat[geom, [2, 8]]
+        origin, normal = data.geom_xpos[geom, self._axes], data.geom_xmat[geom, 2::3][self._axes]
         if np.linalg.norm(normal) < 0.1:  # seen from the front, it would hide everything
             return
         normal = normal / np.linalg.norm(normal)
@@ -92,17 +121,19 @@ class SideView:
         if rgba[3] > 0:
             points = self._outline_points(geom)
             outline = (
-                self._scene.data.geom_xpos[geom, [0, 2]]
+                self._scene.data.geom_xpos[geom, self._axes]
                 + points[ConvexHull(points, qhull_options="QJ").vertices]
             )
-            colour: Any = tuple((255 * rgba[:3]).astype(int).tolist())
-            pen.polygon(self._pixels(outline), colour)
+            pen.polygon(self._pixels(outline), _colour(rgba))
             pen.line(self._pixels(np.vstack([outline, outline[:1]])), _INK, _OVERSAMPLING + 1)
 
     def _outline_points(self, geom: int) -> Array:
         """Points about the geom's centre whose convex hull is its silhouette."""
         model, kind = self._scene.model, self._scene.model.geom_type[geom]
-        axes, size = self._scene.data.geom_xmat[geom].reshape(3, 3)[[0, 2]], model.geom_size[geom]
+        axes, size = (
+            self._scene.data.geom_xmat[geom].reshape(3, 3)[self._axes],
+            model.geom_size[geom],
+        )
         if kind == int(_GEOM.mjGEOM_SPHERE):
             return size[0] * _CIRCLE
         if kind == int(_GEOM.mjGEOM_ELLIPSOID):
@@ -120,7 +151,7 @@ class SideView:
         return (model.geom_aabb[geom, :3] + _CORNERS * model.geom_aabb[geom, 3:]) @ axes.T
 
     def _draw_arrow(self, pen: ImageDraw.ImageDraw, arrow: Arrow) -> None:
-        tail, tip = arrow.tail[[0, 2]], arrow.tip[[0, 2]]
+        tail, tip = arrow.tail[self._axes], arrow.tip[self._axes]
         if (length := np.linalg.norm(tip - tail)) > 0:
             head = (tip - tail) / length * min(0.035 * self._span, float(length))
             wing = 0.45 * np.array([-head[1], head[0]])
@@ -130,3 +161,7 @@ class SideView:
             pen.polygon(
                 self._pixels(np.array([tip, tip - head + wing, tip - head - wing])), arrow.colour
             )
+
+
+def _colour(rgba: Array) -> Any:
+    return tuple((255 * rgba[:3]).astype(int).tolist())
