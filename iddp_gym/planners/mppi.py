@@ -103,7 +103,8 @@ class MPPIPolicy(TaskPolicy[SamplerMemory]):
     def _draw(self, mean: Array, rng: np.random.Generator) -> Array:
         """The knots of each sample. The first is the plan itself."""
         s, calm = self.settings, slice(1, 1 + self.settings.samples // _CALM_ONE_IN)
-        depths = np.linspace(*rng.random((2, s.samples, 1)), len(mean), axis=1)
+        first, last = rng.random((2, s.samples, 1))
+        depths = np.linspace(first, last, len(mean), axis=1)
         spreads = s.noise * (s.least_noise / s.noise) ** depths * control_reach(self.model)
         noise = spreads * rng.normal(size=spreads.shape)
         noise[0] = 0.0
