@@ -4,7 +4,7 @@ from iddp_gym import costs
 from iddp_gym.compiled.user_functions import SlowFunctionWarning
 from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.contact_laws import MujocoContact, SoftContact
-from iddp_gym.dynamics.errors import SimulationError, UnsupportedModelError
+from iddp_gym.dynamics.errors import OmittedPhysicsWarning, SimulationError, UnsupportedModelError
 from iddp_gym.dynamics.implicit import ImplicitDynamics
 from iddp_gym.dynamics.interface import Dynamics, Forces
 from iddp_gym.dynamics.load import load_model
@@ -46,6 +46,7 @@ __all__ = [
     "MujocoContact",
     "MujocoDynamics",
     "Observation",
+    "OmittedPhysicsWarning",
     "Plan",
     "PlannerSettings",
     "Problem",

@@ -35,16 +35,17 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
     "no_cfunc_wrapper": True,
+    "forceinline": False,  # left unset, it is inherited, and whole stages are copied to each caller
     **_STAGE_PIPELINE,
 }
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile a function that Python calls, and cache it on disk.
 
     Call it with one signature only: Numba's cache mixes up signatures when processes race.
     """
-    return _compile(function, _OPTIONS)
+    return _compile(function, _OPTIONS | options)
 
 
 def allocating_kernel(function: F) -> F:
@@ -64,7 +65,7 @@ def allocating_stage(function: F) -> F:
 
 def inline(function: F) -> F:
     """A `stage` that is always inlined."""
-    return register_jitable(**_OPTIONS, forceinline=True)(function)
+    return register_jitable(**_OPTIONS | {"forceinline": True})(function)
 
 
 def _compile(function: F, options: dict[str, Any]) -> F:

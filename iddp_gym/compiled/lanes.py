@@ -24,11 +24,12 @@ def zero_lanes(width: int) -> Array:
 
 
 def load_lanes(like: Array, matrix: Array, row: int, column: int) -> Array:
-    return matrix[row, column : column + len(like)].copy()
+    """Here and in `store_lanes`, a vector counts as row 0."""
+    return np.atleast_2d(matrix)[row, column : column + len(like)].copy()
 
 
 def store_lanes(lanes: Array, matrix: Array, row: int, column: int) -> None:
-    matrix[row, column : column + len(lanes)] = lanes
+    np.atleast_2d(matrix)[row, column : column + len(lanes)] = lanes
 
 
 def add_scaled_lanes(total: Array, lanes: Array, factor: float) -> Array:
@@ -71,12 +72,13 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     row, column = (
         context.cast(builder, arguments[n], signature.args[n], types.intp) for n in (2, 3)
     )
+    rows = [row] * (matrix_type.ndim - 1)
     if context.enable_boundscheck:
         last = builder.add(column, column.type(lanes.width - 1))
         cgutils.get_item_pointer(
-            context, builder, matrix_type, matrix, [row, last], boundscheck=True
+            context, builder, matrix_type, matrix, [*rows, last], boundscheck=True
         )
-    first = cgutils.get_item_pointer(context, builder, matrix_type, matrix, [row, column])
+    first = cgutils.get_item_pointer(context, builder, matrix_type, matrix, [*rows, column])
     return builder.bitcast(first, arguments[0].type.as_pointer())
 
 

@@ -53,48 +53,78 @@ def add_row(source: Array, row: int, scale: float, target: Array, target_row: in
         target[target_row, j] += scale * source[row, j]
 
 
+@inline
+def add_span(
+    source: Array, row: int, scale: float, target: Array, target_row: int, first: int, end: int
+) -> None:
+    """`add_row` over the columns from `first` to `end`, and perhaps three more on either side."""
+    four, j = zero_lanes(4), first // 4 * 4
+    while j < end and j + 4 <= source.shape[1]:
+        total = load_lanes(four, target, target_row, j)
+        total = add_scaled_lanes(total, load_lanes(four, source, row, j), scale)
+        store_lanes(total, target, target_row, j)
+        j += 4
+    for column in range(j, end):
+        target[target_row, column] += scale * source[row, column]
+
+
+@stage
+def multiply_symmetric(matrix: Array, vector: Array, out: Array) -> None:
+    size, four = len(vector), zero_lanes(4)
+    if size < 4:
+        for i in range(size):
+            out[i] = inner(vector, matrix[i])
+        return
+    for start in range(0, size, 4):
+        j, even, odd = min(start, size - 4), four, four
+        for i in range(1, size, 2):
+            even = add_scaled_lanes(even, load_lanes(four, matrix, i - 1, j), vector[i - 1])
+            odd = add_scaled_lanes(odd, load_lanes(four, matrix, i, j), vector[i])
+        if size % 2:
+            even = add_scaled_lanes(even, load_lanes(four, matrix, size - 1, j), vector[size - 1])
+        store_lanes(add_scaled_lanes(even, odd, 1.0), out, 0, j)
+
+
 @stage
 def cholesky(matrix: Array, size: int) -> bool:
-    """Factor the lower triangle in place as L D Lᵀ; False unless it is positive definite.
+    """Factor the lower triangle in place as Lᵀ D L; False unless it is positive definite.
 
-    Afterwards L lies below the diagonal, 1/D on it and (L D)ᵀ above it.
+    Afterwards L lies below the diagonal and 1/D on it; above is scratch. It works from the last
+    row up and skips zeros, so a tree's mass matrix, leaves last, gains no new entries.
     """
-    for j in range(size):
-        pivot = matrix[j, j]
-        for k in range(j):
-            pivot -= matrix[j, k] * matrix[k, j]
-        if not 0.0 < pivot < math.inf:
+    for k in range(size - 1, -1, -1):
+        if not 0.0 < matrix[k, k] < math.inf:
             return False
-        reciprocal = 1.0 / pivot
-        matrix[j, j] = reciprocal
-        for i in range(j + 1, size):
-            entry = matrix[i, j]
-            for k in range(j):
-                entry -= matrix[i, k] * matrix[k, j]
-            matrix[j, i] = entry
-            matrix[i, j] = entry * reciprocal
+        reciprocal = 1.0 / matrix[k, k]
+        for i in range(k - 1, -1, -1):
+            if matrix[k, i] != 0.0:
+                add_span(matrix, k, -reciprocal * matrix[k, i], matrix, i, 0, i + 1)
+        for i in range(k):
+            matrix[k, i] *= reciprocal
+        matrix[k, k] = reciprocal
     return True
 
 
 @stage
 def cholesky_solve(factor: Array, size: int, vector: Array) -> None:
     """Overwrite a right-hand side with the solution."""
-    for i in range(size):
+    for i in range(size - 1, -1, -1):
         entry = vector[i]
+        for k in range(size - 1, i, -1):
+            entry -= factor[k, i] * vector[k]
+        vector[i] = entry
+    for i in range(size):
+        entry = vector[i] * factor[i, i]
         for k in range(i):
             entry -= factor[i, k] * vector[k]
         vector[i] = entry
-    for i in range(size - 1, -1, -1):
-        entry = vector[i]
-        for k in range(i + 1, size):
-            entry -= factor[i, k] * vector[k]
-        vector[i] = entry * factor[i, i]
 
 
 @stage
 def cholesky_solve_columns(factor: Array, size: int, columns: Array) -> None:
     """`cholesky_solve` for every column of a matrix, as many at a time as registers hold."""
-    done = _substitute(zero_lanes(16), 16, factor, size, columns, 0)
+    done = _substitute(zero_lanes(32), 32, factor, size, columns, 0)
+    done = _substitute(zero_lanes(16), 16, factor, size, columns, done)
     done = _substitute(zero_lanes(8), 8, factor, size, columns, done)
     done = _substitute(zero_lanes(4), 4, factor, size, columns, done)
     done = _substitute(zero_lanes(2), 2, factor, size, columns, done)
@@ -105,16 +135,20 @@ def cholesky_solve_columns(factor: Array, size: int, columns: Array) -> None:
 def _substitute(zero: Array, width: int, factor: Array, size: int, columns: Array, j: int) -> int:
     """Solve whole blocks of `width` columns from column j; returns the first that is left."""
     while j + width <= columns.shape[1]:
-        for i in range(size):
-            entries = load_lanes(zero, columns, i, j)
-            for k in range(i):
-                entries = add_scaled_lanes(entries, load_lanes(zero, columns, k, j), -factor[i, k])
-            store_lanes(entries, columns, i, j)
         for i in range(size - 1, -1, -1):
             entries = load_lanes(zero, columns, i, j)
             for k in range(size - 1, i, -1):
-                entries = add_scaled_lanes(entries, load_lanes(zero, columns, k, j), -factor[i, k])
-            store_lanes(add_scaled_lanes(zero, entries, factor[i, i]), columns, i, j)
+                if factor[k, i] != 0.0:
+                    solved = load_lanes(zero, columns, k, j)
+                    entries = add_scaled_lanes(entries, solved, -factor[k, i])
+            store_lanes(entries, columns, i, j)
+        for i in range(size):
+            entries = add_scaled_lanes(zero, load_lanes(zero, columns, i, j), factor[i, i])
+            for k in range(i):
+                if factor[i, k] != 0.0:
+                    solved = load_lanes(zero, columns, k, j)
+                    entries = add_scaled_lanes(entries, solved, -factor[i, k])
+            store_lanes(entries, columns, i, j)
         j += width
     return j
 

@@ -51,6 +51,22 @@ def to_matrix(quaternion: Quaternion) -> Matrix:
 
 
 @stage
+def from_matrix(matrix: Matrix) -> Quaternion:
+    """Either of the two; from its largest entry, which keeps the most digits."""
+    (xx, yx, zx), (xy, yy, zy), (xz, yz, zz) = matrix
+    if xx + yy + zz > 0.0:
+        w, x, y, z = 1.0 + xx + yy + zz, zy - yz, xz - zx, yx - xy
+    elif xx >= yy and xx >= zz:
+        w, x, y, z = zy - yz, 1.0 + xx - yy - zz, xy + yx, xz + zx
+    elif yy >= zz:
+        w, x, y, z = xz - zx, xy + yx, 1.0 - xx + yy - zz, yz + zy
+    else:
+        w, x, y, z = yx - xy, xz + zx, yz + zy, 1.0 - xx - yy + zz
+    factor = 1.0 / math.sqrt(w * w + x * x + y * y + z * z)
+    return w * factor, x * factor, y * factor, z * factor
+
+
+@stage
 def exponential(rotation: Vector) -> Quaternion:
     angle = length(rotation)
     x, y, z = scale(rotation, math.sin(0.5 * angle) / angle if angle > 0.0 else 0.5)

@@ -34,7 +34,7 @@ class _StageLibrary(JITCodeLibrary):
 
 class _KernelLibrary(JITCodeLibrary):
     def _optimize_final_module(self: Any) -> None:
-        # Private functions lose the arguments that they do not use: most of a model and its data.
+        # Private functions can be inlined and dropped, and lose the arguments that they do not use.
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr and "iddp_gym" in function.name:
                 function.linkage = "internal"

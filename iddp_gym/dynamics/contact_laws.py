@@ -2,21 +2,24 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import mujoco
 import numpy as np
 
 from iddp_gym.dynamics.errors import UnsupportedModelError
-from iddp_gym.dynamics.loading.candidates import Candidate
-from iddp_gym.dynamics.loading.support import WAY_OUT
-from iddp_gym.dynamics.loading.tree import disabled
+from iddp_gym.dynamics.loading.candidates import GEOMETRY
+from iddp_gym.dynamics.loading.support import WAY_OUT, noslip, sleep, warn_of_omissions
+from iddp_gym.dynamics.loading.tree import disabled, enabled
 from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.engine.model import (
+    COLLIDER,
     CONE,
     CONSTRAINT,
     DRY_FRICTION,
+    EQUALITY,
     INTERVAL,
+    LINE,
     PYRAMID,
     SEGMENTS,
 )
@@ -26,7 +29,7 @@ from iddp_gym.support.types import Array, Records
 
 @dataclass(frozen=True)
 class SoftContact:
-    """The paper's law, for contacts and joint limits: f = P(-(J a + J v / h + gap / h²) / R).
+    """The paper's law, for every constraint: f = P(-(J a + J v / h + gap / h²) / R).
 
     Args:
         R: the regulariser in 1/kg, one number or `(normal, tangent)`. Larger is softer.
@@ -45,15 +48,18 @@ class SoftContact:
             checks.positive("h", self.h)
 
     def configure(
-        self, record: Any, candidate: Candidate, mj: mujoco.MjModel, timestep: float
+        self, records: Records, candidates: Records, mj: mujoco.MjModel, timestep: float
     ) -> None:
         h = timestep if self.h is None else self.h
+        if h < timestep * (1.0 - 1e-12):
+            raise ValueError(f"h must be at least the timestep {timestep} to be stable, got {h}")
         normal, tangent = self.R if isinstance(self.R, tuple) else (self.R, self.R)
         # A constant impedance of ½ makes R equal the weight, and halves the stiffness.
-        record.anticipates, record.impedance, record.weight = True, 0.5, normal
-        record.stiffness, record.damping = 2.0 / h**2, 1.0 / h
-        record.midway = 0.5 if record.kind == SEGMENTS else 0.0
-        _make_cone_round(record, candidate.friction, normal / tangent)
+        records["impedance"], records["weight"] = 0.5, normal
+        records["stiffness"], records["damping"] = 2.0 / h**2, 1.0 / h
+        records["midway"] = 0.5 * (records["kind"] == SEGMENTS)
+        records["sight"] = (candidates["lookout"] * (records["kind"] == COLLIDER))[:, None]
+        _make_cones_round(records, candidates["friction"], normal / tangent)
 
 
 @dataclass(frozen=True)
@@ -71,35 +77,37 @@ class MujocoContact:
         checks.nonnegative("softening", self.softening)
 
     def configure(
-        self, record: Any, candidate: Candidate, mj: mujoco.MjModel, timestep: float
+        self, records: Records, candidates: Records, mj: mujoco.MjModel, timestep: float
     ) -> None:
-        start, end, width, middle, power = candidate.solimp
+        _check_mujoco_options(mj)
+        start, end, width, middle, power = candidates["solimp"].T
         start, end, middle = np.clip((start, end, middle), mujoco.mjMINIMP, mujoco.mjMAXIMP)
-        time_constant, damping_ratio = candidate.solref
-        if time_constant > 0:
-            if not disabled(mj, "REFSAFE"):
-                time_constant = max(time_constant, 2.0 * timestep)
-            record.stiffness = 1.0 / (end * time_constant * damping_ratio) ** 2
-            record.damping = 2.0 / (end * time_constant)
-        else:
-            record.stiffness, record.damping = -time_constant / end**2, -damping_ratio / end
-        if width <= mujoco.mjMINVAL:
-            start = end = 0.5 * (start + end)
-        record.margin, record.midway = candidate.margin, 0.5
-        record.weight = max(candidate.inverse_weight, mujoco.mjMINVAL)
-        if record.kind == DRY_FRICTION:
-            end = start
-        elif self.softening > 0:
-            start, width = mujoco.mjMINIMP, max(width, _SOFTENED_WIDTH * self.softening)
-            record.weight *= 1.0 + self.softening
-        record.impedance = start, end, width, middle, max(power, 1.0)
+        first, second = candidates["solref"].T
+        direct = first <= 0
+        least = mujoco.mjMINVAL if disabled(mj, "REFSAFE") else 2.0 * timestep
+        time_constant = np.maximum(first, least)
+        square = np.maximum((end * time_constant * second) ** 2, mujoco.mjMINVAL)
+        records["stiffness"] = np.where(direct, -first / end**2, 1.0 / square)
+        records["damping"] = np.where(direct, -second / end, 2.0 / (end * time_constant))
+        start, end = np.where(width <= mujoco.mjMINVAL, 0.5 * (start + end), (start, end))
+        end = np.where(records["kind"] == DRY_FRICTION, start, end)
+        softening = self.softening * (records["kind"] < DRY_FRICTION)
+        start = np.where(softening > 0, mujoco.mjMINIMP, start)
+        width = np.maximum(width, _SOFTENED_WIDTH * softening)
+        records["impedance"] = np.column_stack([start, end, width, middle, np.maximum(power, 1.0)])
+        records["weight"] = np.maximum(candidates["inverse_weight"], mujoco.mjMINVAL) * (
+            1.0 + softening
+        )
+        records["margin"], records["midway"] = candidates["margin"], 0.5
+        sight = candidates["margin"] + candidates["gap"]
+        records["sight"] = np.column_stack([sight, sight + candidates["lookout"]])
 
-        friction = np.maximum(candidate.friction, mujoco.mjMINMU)
-        if record.rows > 1 and mj.opt.cone == int(mujoco.mjtCone.mjCONE_PYRAMIDAL):
-            record.force_set, record.row_scale = PYRAMID, (1.0, *friction)
-            record.weight *= 2.0 * friction[0] ** 2 * (1.0 + friction[0] ** 2) / mj.opt.impratio
-        else:
-            _make_cone_round(record, friction, mj.opt.impratio)
+        friction = np.maximum(candidates["friction"], mujoco.mjMINMU)
+        _make_cones_round(records, friction, mj.opt.impratio)
+        if mj.opt.cone == int(mujoco.mjtCone.mjCONE_PYRAMIDAL):
+            rough, square = records["rows"] > 1, friction[:, 0] ** 2
+            records["force_set"][rough], records["row_scale"][:, 1:] = PYRAMID, friction
+            records["weight"][rough] *= (2.0 * square * (1.0 + square) / mj.opt.impratio)[rough]
 
 
 ContactLaw: TypeAlias = SoftContact | MujocoContact
@@ -107,45 +115,37 @@ ContactLaw: TypeAlias = SoftContact | MujocoContact
 _SOFTENED_WIDTH = 0.005  # metres or radians over which the impedance rises, per unit of softening
 
 
-def _make_cone_round(record: Any, friction: Array, ratio: float) -> None:
+def _make_cones_round(records: Records, friction: Array, ratio: float) -> None:
     """Scale the rows so that the inverse is a Euclidean projection; `ratio` is Rn / Rt."""
-    record.force_set = INTERVAL if record.kind == DRY_FRICTION else CONE
-    record.row_scale = 1.0
-    if friction[0] > 0:
-        record.row_scale[1:] = math.sqrt(ratio) * friction / friction[0]
-        record.slope = friction[0] / math.sqrt(ratio)
-    else:
-        record.rows = 1
+    kinds, rough = records["kind"], friction[:, 0] > 0
+    records["force_set"] = np.select(
+        [kinds == DRY_FRICTION, kinds == EQUALITY], [INTERVAL, LINE], CONE
+    )
+    records["row_scale"], records["slope"] = 1.0, friction[:, 0] / math.sqrt(ratio)
+    records["row_scale"][rough, 1:] = math.sqrt(ratio) * friction[rough] / friction[rough, :1]
+    records["rows"][~rough] = 1
 
 
 def build_constraints(model: RobotModel, law: ContactLaw, timestep: float) -> Records:
-    if isinstance(law, MujocoContact):
-        _check_mujoco_options(model.mujoco)
-    elif not isinstance(law, SoftContact):
+    if not isinstance(law, ContactLaw):
         raise ValueError(f"contact must be SoftContact(...) or MujocoContact(), got {law!r}")
-    elif law.h is not None and law.h < timestep * (1.0 - 1e-12):
-        raise ValueError(f"h must be at least the timestep {timestep} to be stable, got {law.h}")
-    candidates = model.contacts.candidates + model.joint_constraints
+    candidates = np.concatenate([model.contacts.candidates, model.mechanics.restraints])
     records: Records = np.zeros(len(candidates), CONSTRAINT)
-    for record, candidate in zip(records, candidates, strict=True):
-        for field, value in candidate.geometry.items():
-            record[field] = value
-        record.rows = candidate.condim
-        law.configure(record, candidate, model.mujoco, timestep)
-        if record.rows > 1:
-            record.sliding_friction = candidate.friction[:2].max()
-            record.turning_friction = candidate.friction[2:].max()
-        if record.kind == DRY_FRICTION:
-            record.stiffness = 0.0
-    records["row"] = np.cumsum(records["rows"]) - records["rows"]
+    for field in GEOMETRY:
+        records[field] = candidates[field]
+    law.configure(records, candidates, model.mujoco, timestep)
+    friction = candidates["friction"] * (records["rows"] > 1)[:, None]
+    records["sliding_friction"] = friction[:, :2].max(axis=1)
+    records["turning_friction"] = friction[:, 2:].max(axis=1)
+    records["stiffness"][records["kind"] == DRY_FRICTION] = 0.0
     return records
 
 
 def _check_mujoco_options(mj: mujoco.MjModel) -> None:
-    options = {"option solmix": mj.opt.solmix, "option noslip_iterations": mj.opt.noslip_iterations}
-    for flag in ("sleep", "diagexact", "ipc", "speculative"):
-        bit = int(getattr(mujoco.mjtEnableBit, f"mjENBL_{flag.upper()}"))
-        options[f"flag {flag}"] = mj.opt.enableflags & bit
-    for name, used in options.items():
+    flags = {
+        f"flag {name}": enabled(mj, name.upper()) for name in ("diagexact", "ipc", "speculative")
+    }
+    for name, used in ({"option solmix": mj.opt.solmix} | flags).items():
         if used:
             raise UnsupportedModelError(f"MujocoContact lacks the {name}. Remove it, {WAY_OUT}.")
+    warn_of_omissions(noslip(mj), sleep(mj))

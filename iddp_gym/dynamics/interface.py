@@ -8,6 +8,7 @@ import numpy as np
 
 from iddp_gym.dynamics.errors import SimulationError
 from iddp_gym.dynamics.state_space import StateSpace
+from iddp_gym.engine.data import MAX_ACTIVE_CONSTRAINTS
 from iddp_gym.engine.feedback import Feedback
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array, Indices
@@ -15,6 +16,8 @@ from iddp_gym.support.types import Array, Indices
 OPEN_LOOP = Feedback(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0, 0)))
 NO_HESSIANS = np.zeros((0, 0, 0, 0))
 DERIVATIVES = ("inverse", "forward")
+MAX_SUBSTEPS = 10_000
+TIMESTEPS = 1e-9, 1e3
 
 
 class Forces(NamedTuple):
@@ -49,6 +52,8 @@ class Dynamics(ABC):
         dt: the seconds that one step takes, if the system says.
         mujoco: the `MjModel`, if the system is a robot.
         constrained: whether it has any contact candidate or joint constraint.
+        force_scale: the robot's weight in newtons, if `smoothed` can round its force law.
+        mocap: a robot's `Mocap`.
     """
 
     space: StateSpace
@@ -58,6 +63,8 @@ class Dynamics(ABC):
     nv = 0
     contact_names: tuple[str, ...] = ()
     constrained = False
+    force_scale: float | None = None
+    mocap: Any = None
     _evaluations = 0
 
     @property
@@ -77,6 +84,10 @@ class Dynamics(ABC):
         for name in changes:
             checks.choice("argument", name, self.arguments())
         return type(self)(**self.arguments() | changes)
+
+    def smoothed(self, width: float) -> "Dynamics":
+        """The system with the corners of its force law rounded over `width` newtons."""
+        raise ValueError(f"smoothing needs a RobotDynamics, got a {type(self).__name__}")
 
     def __getstate__(self) -> dict[str, Any]:
         return self.arguments()
@@ -172,8 +183,19 @@ class Dynamics(ABC):
         return rollout
 
 
+def check_steps(mj: mujoco.MjModel, timestep: Any, substeps: Any) -> tuple[float, int]:
+    timestep = checks.positive("timestep", mj.opt.timestep if timestep is None else timestep)
+    if not TIMESTEPS[0] <= timestep <= TIMESTEPS[1]:
+        raise ValueError(
+            f"timestep must lie within the limits of {TIMESTEPS[0]:g} and {TIMESTEPS[1]:g} s, "
+            f"got {timestep!r}"
+        )
+    return timestep, checks.count("substeps", substeps, limit=MAX_SUBSTEPS)
+
+
 def failed_step(x: Array, u: Array) -> SimulationError:
     return SimulationError(
-        f"the step from x = {x} with u = {u} has no result: its root solve did not converge, or "
-        "the state diverged. A shorter timestep usually helps."
+        f"the step from x = {x} with u = {u} has no result: its root solve did not converge, "
+        "the state diverged, or more constraints acted at once than the limit of "
+        f"{MAX_ACTIVE_CONSTRAINTS:,}. A shorter timestep usually helps."
     )

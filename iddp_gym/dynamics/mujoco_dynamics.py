@@ -11,32 +11,57 @@ import mujoco
 import numpy as np
 
 from iddp_gym.dynamics.differences import SECOND_STEP, differentiate_rows
-from iddp_gym.dynamics.errors import UnsupportedModelError
-from iddp_gym.dynamics.interface import NO_HESSIANS, OPEN_LOOP, Dynamics, Rollouts
-from iddp_gym.dynamics.loading.candidates import candidate_of, find_contacts
+from iddp_gym.dynamics.interface import NO_HESSIANS, OPEN_LOOP, Dynamics, Rollouts, check_steps
+from iddp_gym.dynamics.loading.actuators import control_range
+from iddp_gym.dynamics.loading.contacts import candidate_of, find_contacts
 from iddp_gym.dynamics.loading.pairs import colliding_pairs
 from iddp_gym.dynamics.loading.sources import Source, read_mujoco_model
-from iddp_gym.dynamics.loading.support import check_size
-from iddp_gym.dynamics.loading.tree import build_tree, control_range, quaternion_starts
+from iddp_gym.dynamics.loading.support import (
+    beyond_the_state,
+    check_plannable,
+    sleep,
+    warn_of_omissions,
+)
+from iddp_gym.dynamics.loading.tree import build_tree, quaternion_starts
+from iddp_gym.dynamics.mocap import Mocap
 from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.dynamics.state_space import StateSpace
 from iddp_gym.engine.feedback import Feedback, close_loop_compiled
-from iddp_gym.support import checks
 from iddp_gym.support.types import Array
 
 _DIFFERENCE_STEP = 1e-7
-_LIMIT_ROW = int(mujoco.mjtConstraint.mjCNSTR_LIMIT_JOINT)
+_DEFAULTS = mujoco.MjOption()
+_LIMIT_ROWS = [
+    int(getattr(mujoco.mjtConstraint, f"mjCNSTR_LIMIT_{on}")) for on in ("JOINT", "TENDON")
+]
+
+
+_quiet_lock = threading.Lock()
+_quiet_handlers: list[Any] = []  # one for each block that is open, in any thread
 
 
 @contextlib.contextmanager
 def quiet_mujoco() -> Iterator[None]:
     """Keep MuJoCo's warnings out of the terminal and its log file out of the user's folder."""
-    previous = mujoco.get_mju_user_warning()
-    mujoco.set_mju_user_warning(previous or (lambda message: None))
+    with _quiet_lock:
+        _quiet_handlers.append(mujoco.get_mju_user_warning())
+        mujoco.set_mju_user_warning(_quiet_handlers[-1] or (lambda message: None))
     try:
         yield
     finally:
-        mujoco.set_mju_user_warning(previous)
+        with _quiet_lock:
+            mujoco.set_mju_user_warning(_quiet_handlers.pop())
+
+
+def _made_repeatable(mj: mujoco.MjModel, timestep: float) -> mujoco.MjModel:
+    """Without what remembers earlier steps: sleep, and a solver that leans on its warm start."""
+    warn_of_omissions(sleep(mj))
+    mj.opt.enableflags &= ~int(mujoco.mjtEnableBit.mjENBL_SLEEP)
+    mj.opt.timestep = timestep
+    mj.opt.iterations = max(mj.opt.iterations, _DEFAULTS.iterations)
+    mj.opt.ls_iterations = max(mj.opt.ls_iterations, _DEFAULTS.ls_iterations)
+    mj.opt.tolerance = min(mj.opt.tolerance, _DEFAULTS.tolerance)
+    return mj
 
 
 class MujocoDynamics(Dynamics):
@@ -52,25 +77,23 @@ class MujocoDynamics(Dynamics):
         self, model: "RobotModel | Source", timestep: float | None = None, substeps: int = 1
     ) -> None:
         mj = copy.copy(model.mujoco) if isinstance(model, RobotModel) else read_mujoco_model(model)
-        check_size(mj)
+        check_plannable(mj)
         if mj.nhistory or mj.nplastic or mj.npluginstate:
-            raise UnsupportedModelError(
-                "delays, plastic springs and stateful plugins keep state beyond (qpos, qvel, act), "
-                "which a plan cannot hold. Remove them."
-            )
-        if timestep is not None:
-            mj.opt.timestep = checks.positive("timestep", timestep)
-        self.mujoco: mujoco.MjModel = mj
-        self.model = model if isinstance(model, RobotModel) else mj
-        self.nq, self.nv, self.timestep = int(mj.nq), int(mj.nv), float(mj.opt.timestep)
-        self.substeps = checks.count("substeps", substeps)
+            raise beyond_the_state("a history, a plastic flex or a plugin, as this model uses it")
+        self.model = model if isinstance(model, RobotModel) else copy.copy(mj)
+        self.mocap: Mocap = model.mocap if isinstance(model, RobotModel) else Mocap(self.model)
+        self.timestep, self.substeps = check_steps(mj, timestep, substeps)
+        self.mujoco: mujoco.MjModel = _made_repeatable(mj, self.timestep)
+        self.nq, self.nv = int(mj.nq), int(mj.nv)
         self.dt: float = self.timestep * self.substeps
         self.space = StateSpace(mj.nq + mj.nv + mj.na, quaternion_starts(mj))
         self.control_range = control_range(mj)
-        contacts = find_contacts(mj, build_tree(mj), colliding_pairs(mj))
-        contacts = model.contacts if isinstance(model, RobotModel) else contacts
-        self.contact_names = contacts.names
-        self._first_candidates = {pair: c for c, pair in reversed(list(enumerate(contacts.geoms)))}
+        if isinstance(model, RobotModel):
+            contacts = model.contacts
+        else:
+            contacts = find_contacts(mj, build_tree(mj), colliding_pairs(mj))
+        self.contact_names, pairs = contacts.names, enumerate(contacts.geoms.tolist())
+        self._first_candidates = {tuple(pair): c for c, pair in reversed(list(pairs))}
         self.constrained = True
         self._local = threading.local()
 
@@ -142,6 +165,7 @@ class MujocoDynamics(Dynamics):
             self._local.data = mujoco.MjData(self.mujoco)
         data, nq, nv = self._local.data, self.nq, self.nv
         data.qpos, data.qvel, data.act, data.ctrl = x[:nq], x[nq : nq + nv], x[nq + nv :], u
+        data.mocap_pos, data.mocap_quat = self.mocap.poses[:, :3], self.mocap.poses[:, 3:]
         # No warm start, so that a step is a pure function.
         data.qfrc_applied[:], data.qacc_warmstart[:] = applied, 0.0
         data.warning.number[:] = 0
@@ -176,6 +200,6 @@ class MujocoDynamics(Dynamics):
                 out[3 * c : 3 * c + 3] += load[:3] @ frame / self.substeps
         if data.nl:
             torques = np.empty(self.nv)
-            rows = np.where(data.efc_type == _LIMIT_ROW, data.efc_force, 0.0)
+            rows = np.where(np.isin(data.efc_type, _LIMIT_ROWS), data.efc_force, 0.0)
             mujoco.mj_mulJacTVec(self.mujoco, data, torques, rows)
             out[-self.nv :] += torques / self.substeps

@@ -10,6 +10,7 @@ from iddp_gym.compiled.jit import kernel
 from iddp_gym.compiled.manifold import load_column, store_column
 from iddp_gym.compiled.vectors import ZERO, add, add_scaled, apply, load, load_matrix, store
 from iddp_gym.dynamics.loading.tree import build_tree
+from iddp_gym.dynamics.mocap import Mocap
 from iddp_gym.engine.bodies.rigid_bodies import place_links
 from iddp_gym.engine.bodies.spatial import load6, velocity_at
 from iddp_gym.engine.data import DOF_STATE, LINK_STATE
@@ -21,6 +22,7 @@ class PointSum:
     """Σ shareᵢ pᵢ in the world, for points pᵢ that are fixed in bodies."""
 
     def __init__(self, mj: mujoco.MjModel, bodies: Indices, points: Array, shares: Array) -> None:
+        self._mocap = Mocap(mj)
         tree = build_tree(mj)
         self._links, self._moves, self._nv = tree.links.astype(LINK), tree.moves, len(tree.dofs)
         poses = tree.body_poses[bodies]
@@ -44,6 +46,7 @@ class PointSum:
         carriers, points, shares = self._points
         _sum_points(
             self._links,
+            self._mocap.poses,
             self._moves,
             links,
             dofs,
@@ -60,6 +63,7 @@ class PointSum:
 @kernel
 def _sum_points(
     links: Records,
+    mocap: Array,
     moves: NDArray[np.bool_],
     link_states: Records,
     dofs: Records,
@@ -71,7 +75,7 @@ def _sum_points(
     jacobians: Array,
 ) -> None:
     for k in range(len(states)):
-        place_links(links, 0, states[k], link_states, dofs)
+        place_links(links, mocap, 0, states[k], link_states, dofs)
         total = ZERO
         for n in range(len(carriers)):
             link = link_states[carriers[n]]

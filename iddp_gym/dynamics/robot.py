@@ -1,57 +1,46 @@
 """`RobotDynamics`: a robot, a contact law and an integrator, on the compiled engine."""
 
 import threading
-from typing import Any, NamedTuple
+from typing import Any
 
 import mujoco
 import numpy as np
 
-from iddp_gym.dynamics.contact_laws import ContactLaw, MujocoContact, SoftContact, build_constraints
+from iddp_gym.compiled.packs import pack
+from iddp_gym.dynamics.assembly import INTEGRATORS, SOLVERS, assemble, make_scratch
+from iddp_gym.dynamics.contact_laws import ContactLaw, MujocoContact, SoftContact
 from iddp_gym.dynamics.errors import SimulationError, UnsupportedModelError
-from iddp_gym.dynamics.interface import NO_HESSIANS, OPEN_LOOP, Dynamics, Forces, Rollouts
+from iddp_gym.dynamics.gaps import nearest_points
+from iddp_gym.dynamics.interface import (
+    NO_HESSIANS,
+    OPEN_LOOP,
+    Dynamics,
+    Forces,
+    Rollouts,
+    check_steps,
+)
 from iddp_gym.dynamics.load import load_model
 from iddp_gym.dynamics.loading.sources import Source
 from iddp_gym.dynamics.loading.support import WAY_OUT
 from iddp_gym.dynamics.loading.tree import (
     UNLIMITED,
-    build_actuators,
-    control_range,
     disabled,
-    quaternion_starts,
 )
 from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.dynamics.state_space import StateSpace
 from iddp_gym.engine import model as engine
 from iddp_gym.engine import queries, trajectories
-from iddp_gym.engine.data import Data, Work, make_data, make_work
+from iddp_gym.engine.data import Data, Work
 from iddp_gym.engine.feedback import Feedback
 from iddp_gym.engine.inverse_derivatives import linearize_inverse
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
 
-
-class _Scheme(NamedTuple):
-    implicitness: float = 0.0
-    lead: float = 1.0
-    family: int = engine.THETA_METHOD
-    stages: int = 1
-    damping: int = engine.EXPLICIT_DAMPING
-
-
-INTEGRATORS = {
-    "semi_implicit_euler": _Scheme(),
-    "forward_euler": _Scheme(lead=0.0),
-    "backward_euler": _Scheme(implicitness=1.0),
-    "implicit_midpoint": _Scheme(implicitness=0.5, lead=0.5),
-    "rk4": _Scheme(family=engine.RUNGE_KUTTA, stages=4),
-    "mujoco_euler": _Scheme(damping=engine.IMPLICIT_JOINT_DAMPING),
-    "mujoco_implicitfast": _Scheme(damping=engine.IMPLICIT_DAMPING),
-}
-_SOLVERS = {"newton": engine.NEWTON, "pgs": engine.GAUSS_SEIDEL}
+_EARTHS_GRAVITY = 9.81
 
 
 class RobotDynamics(Dynamics):
-    """A robot's motion through contact. A state is `(qpos, qvel)` and a control is `ctrl`.
+    """A robot's motion through contact. A state is `(qpos, qvel, act)` and a control is `ctrl`.
 
     Args:
         model: from `load_model`.
@@ -75,25 +64,23 @@ class RobotDynamics(Dynamics):
             raise ValueError(f"model must come from ig.load_model(...), got {model!r}")
         mj = self.mujoco = model.mujoco
         self.model, self.nq, self.nv = model, model.nq, model.nv
-        self.timestep = checks.positive(
-            "timestep", mj.opt.timestep if timestep is None else timestep
-        )
+        self.timestep, self.substeps = check_steps(mj, timestep, substeps)
         self.integrator = checks.choice("integrator", integrator, INTEGRATORS)
         self.contact = SoftContact() if contact is None else contact
-        self.substeps = checks.count("substeps", substeps)
-        self.contact_solver = checks.choice("contact_solver", contact_solver, _SOLVERS)
+        self.contact_solver = checks.choice("contact_solver", contact_solver, SOLVERS)
         self.dt: float = self.timestep * self.substeps
-        self.space = StateSpace(self.nq + self.nv, quaternion_starts(mj))
-        self.control_range = control_range(mj)
-        self.contact_names = model.contact_names
-        self._evaluations = self.substeps * INTEGRATORS[integrator].stages
-        self._arrays = self._build_arrays()
-        self.constrained = len(self._arrays.constraints) > 0
-        unlimited = self._arrays.dofs.copy()
-        unlimited["force_range"] = UNLIMITED
-        self._unactuated = self._arrays._replace(
-            dofs=unlimited, actuators=self._arrays.actuators[:0]
+        scheme, solver = INTEGRATORS[integrator], SOLVERS[contact_solver]
+        self._set_arrays(
+            assemble(model, self.contact, scheme, solver, self.timestep, self.substeps)
         )
+        self.space = StateSpace(self.nq + self.nv + model.na, self._arrays.quaternions)
+        self.control_range, self.mocap = self._arrays.control_range, model.mocap
+        self.contact_names = model.contact_names
+        self._evaluations = self.substeps * scheme.stages
+        self.constrained = len(self._arrays.constraints) > 0
+        if (self._arrays.constraints["kind"] != engine.EQUALITY).any():
+            mass = mj.body_mass[mj.body_treeid >= 0].sum()
+            self.force_scale = float(mass * (np.linalg.norm(mj.opt.gravity) or _EARTHS_GRAVITY))
         self._local = threading.local()
 
     @classmethod
@@ -107,17 +94,33 @@ class RobotDynamics(Dynamics):
         robot = model if isinstance(model, RobotModel) else load_model(model)
         name = mujoco.mjtIntegrator(robot.mujoco.opt.integrator).name.removeprefix("mjINT_").lower()
         euler = "semi_implicit_euler" if disabled(robot.mujoco, "EULERDAMP") else "mujoco_euler"
-        ours = {"euler": euler, "rk4": "rk4", "implicitfast": "mujoco_implicitfast"}
+        ours = {
+            "euler": euler,
+            "rk4": "rk4",
+        }
+        ours |= {name: f"mujoco_{name}" for name in ("implicit", "implicitfast")}
         if name not in ours:
             raise UnsupportedModelError(
-                f"the engine lacks MuJoCo's integrator '{name}'. Use Euler, RK4 or implicitfast, "
-                f"{WAY_OUT}."
+                f"the engine lacks MuJoCo's integrator '{name}'. Use Euler, RK4, implicit or "
+                f"implicitfast, {WAY_OUT}."
             )
         return cls(robot, None, ours[name], MujocoContact(softening), substeps)
 
     def arguments(self) -> dict[str, Any]:
         names = "model", "timestep", "integrator", "contact", "substeps", "contact_solver"
         return {name: getattr(self, name) for name in names}
+
+    def smoothed(self, width: float) -> "RobotDynamics":
+        """The same system with contacts, limits and dry friction that act a little from afar.
+
+        `width` is the push, in newtons, of a contact that is just touching; 0 is the true law.
+        It is for a solver's own use: copies and pickles of the result have the true law.
+        """
+        options, twin = self._arrays.options.copy(), object.__new__(type(self))
+        options["width"] = checks.nonnegative("width", width)
+        vars(twin).update(vars(self))
+        twin._set_arrays(self._arrays._replace(options=options))
+        return twin
 
     def forward(self, x: Any, u: Any, applied: Any = None) -> tuple[Array, Forces]:
         """The continuous-time acceleration and the constraint forces."""
@@ -151,7 +154,7 @@ class RobotDynamics(Dynamics):
     def mass_matrix(self, x: Any) -> Array:
         """M(q), armature included."""
         self.inverse(x, np.zeros(self.nv))
-        return self._scratch()[0].mass.copy()
+        return self._scratch()[0].mass[:, : self.nv].copy()
 
     def bias_force(self, x: Any) -> Array:
         """Coriolis, centrifugal and gravity forces: MuJoCo's `qfrc_bias`."""
@@ -161,10 +164,18 @@ class RobotDynamics(Dynamics):
         return np.sum(data.dofs["axis"] * wrenches, axis=1)
 
     def contact_points(self, x: Any) -> tuple[Array, Array]:
-        """Where each contact candidate's force acts, and its gap (negative when pressed in)."""
+        """Where each contact candidate's force acts, and its gap (negative when pressed in).
+
+        For a pair that has one entry for several contacts, it is their mean and their least.
+        """
         x, count = self.space.check("x", x), len(self.contact_names)
         points, gaps = np.zeros((count, 3)), np.zeros(count)
         queries.locate_contacts(self._arrays, self._scratch()[0], x, points, gaps)
+        candidates = self.model.contacts.candidates
+        pairs = np.unique(candidates["report"][candidates["kind"] == engine.COLLIDER])
+        if len(pairs):
+            geoms = self.model.contacts.geoms[pairs]
+            points[pairs], gaps[pairs] = nearest_points(self.model, x, geoms)
         return points, gaps
 
     def simulate(
@@ -191,31 +202,11 @@ class RobotDynamics(Dynamics):
     def _scratch(self) -> tuple[Data, Work]:
         """One for each thread, because kernels release the interpreter's lock."""
         if not hasattr(self._local, "scratch"):
-            self._local.scratch = make_data(self._arrays), make_work(self._arrays)
-        return self._local.scratch
+            self._local.scratch = make_scratch(self.model, self._arrays)
+        return self._local.scratch[:2]
 
-    def _build_arrays(self) -> engine.Model:
-        mj, tree = self.model.mujoco, self.model.tree
-        options = np.zeros(1, engine.OPTIONS)
-        settings = INTEGRATORS[self.integrator]._asdict() | {
-            "gravity": 0.0 if disabled(mj, "GRAVITY") else mj.opt.gravity,
-            "origin": np.argmax(tree.links["mass"] > 0),
-            "contacts": len(self.contact_names),
-            "solver": _SOLVERS[self.contact_solver],
-            "timestep": self.timestep,
-            "substeps": self.substeps,
-        }
-        for name, value in settings.items():
-            options[name] = value
-        # Unpickling turns a record type into an equal but distinct one; `astype` restores it.
-        return engine.Model(
-            options=options,
-            links=tree.links.astype(engine.LINK),
-            dofs=tree.dofs.astype(engine.DOF),
-            actuators=build_actuators(mj),
-            shapes=self.model.contacts.shapes.astype(engine.SHAPE),
-            constraints=build_constraints(self.model, self.contact, self.timestep),
-            moves=tree.moves.copy(),
-            quaternions=self.space.quaternions,
-            control_range=self.control_range,
-        )
+    def _set_arrays(self, arrays: engine.Model) -> None:
+        unlimited = arrays.dofs.copy()
+        unlimited["force_range"] = UNLIMITED
+        self._arrays = pack(arrays)
+        self._unactuated = pack(arrays._replace(dofs=unlimited, actuators=arrays.actuators[:0]))

@@ -7,25 +7,26 @@ from iddp_gym.compiled.jit import inline, stage
 from iddp_gym.compiled.linalg import (
     add_row,
     cholesky_solve_columns,
-    copy_matrix,
     zero_matrix,
 )
 from iddp_gym.compiled.products import transposed_product
 from iddp_gym.compiled.vectors import load
 from iddp_gym.engine.actuation.joint_forces import add_joint_force_derivatives, add_joint_forces
+from iddp_gym.engine.actuation.transmissions import measure_transmissions
 from iddp_gym.engine.bodies.rigid_bodies import mass_and_bias, place_links, sweep_velocities
 from iddp_gym.engine.bodies.rigid_body_derivatives import subtract_rigid_body_derivatives
-from iddp_gym.engine.collision.closed_forms import collide
+from iddp_gym.engine.collision.closed_forms import place_shapes
 from iddp_gym.engine.constraints.derivatives import differentiate_constraints
 from iddp_gym.engine.constraints.gauss_seidel import solve_gauss_seidel
 from iddp_gym.engine.constraints.newton import factor_newton_matrix, project_admitted, solve_newton
-from iddp_gym.engine.constraints.rows import admit, measure_joint_constraints
+from iddp_gym.engine.constraints.pool import admit
 from iddp_gym.engine.data import Data
+from iddp_gym.engine.hooks import DIFFERENTIATE, MEASURE, call_mechanisms
 from iddp_gym.engine.model import NEWTON, Model
 from iddp_gym.engine.regions import SEPARATE, Regions
 from iddp_gym.support.types import Array
 
-# (m, d, x, u, a, regions, out): sets out = ∂a/∂(q, v, u) at the acceleration a.
+# (m, d, x, u, a, regions, out): sets out = ∂a/∂(x, u) at the acceleration a.
 Differentiator: TypeAlias = Callable[[Model, Data, Array, Array, Array, Regions, Array], bool]
 
 
@@ -33,18 +34,19 @@ Differentiator: TypeAlias = Callable[[Model, Data, Array, Array, Array, Regions,
 def prepare(m: Model, d: Data, x: Array, u: Array, a: Array, regions: Regions) -> None:
     """Everything that the state and control determine, and the constraints' forces at `a`."""
     options = m.options[0]
-    v = x[len(x) - len(a) :]
-    place_links(m.links, options.origin, x, d.links, d.dofs)
+    v = x[options.nq : options.nq + len(a)]
+    place_links(m.links, m.mocap, options.origin, x, d.links, d.dofs)
     sweep_velocities(m.links, load(options.gravity), v, d.links, d.dofs)
     mass_and_bias(m.dofs, d.links, d.dofs, d.mass, d.smooth_force)
+    measure_transmissions(m.transmissions, m.entries, x, v, d.transmissions)
+    for j in range(len(v)):
+        d.dofs[j].actuation = 0.0
+    if d.pool[0].mechanisms:
+        call_mechanisms(d.pool[0].mechanisms, (MEASURE, x, a, d.factor))
     add_joint_forces(m, d, x, u, regions)
-    collide(m, d)
-    measure_joint_constraints(m, d, x)
-    for n in range(d.admitted[-1]):
-        d.constraints[d.admitted[n]].admitted = 0
-    d.admitted[-1] = 0
-    admit(m, d, v, a, regions)
-    project_admitted(m.constraints, d.admitted, d.rows, 0.0, regions)
+    place_shapes(m.shapes, d.links, d.shapes)
+    admit(m, d, x, a, True, regions)
+    project_admitted(m, d, 0.0, regions)
 
 
 @stage
@@ -52,7 +54,6 @@ def accelerate(
     m: Model, d: Data, x: Array, u: Array, applied: Array, a: Array, regions: Regions
 ) -> bool:
     """Turn the guess `a` into the acceleration. False if the contact solver fails."""
-    v = x[len(x) - len(a) :]
     prepare(m, d, x, u, a, regions)
     for j in range(len(applied)):
         d.smooth_force[j] += applied[j]
@@ -61,20 +62,20 @@ def accelerate(
             converged = solve_newton(m, d, a, regions)
         else:
             converged = solve_gauss_seidel(m, d, a, regions)
-        if not converged or not admit(m, d, v, a, regions):
-            return converged
-        project_admitted(m.constraints, d.admitted, d.rows, 0.0, regions)
+        if not converged or not admit(m, d, x, a, False, regions):
+            return converged and not d.pool[0].failed
+        project_admitted(m, d, 0.0, regions)
 
 
 @stage
 def differentiate_inverse(
     m: Model, d: Data, x: Array, a: Array, regions: Regions, out: Array
 ) -> bool:
-    """out = ∂a/∂(q, v, u) = -(∂r/∂a)⁻¹ ∂r/∂(q, v, u), where r is the inverse dynamics.
+    """out = ∂a/∂(x, u) = -(∂r/∂a)⁻¹ ∂r/∂(x, u), where r is the inverse dynamics.
 
     The data must be prepared at `a`, and `a` must solve the forward problem.
     """
-    if not factor_newton_matrix(m, d, regions):
+    if d.pool[0].failed or not factor_newton_matrix(m, d, regions):
         return False
     zero_matrix(out)
     subtract_residual_derivatives(m, d, x, a, regions, out)
@@ -86,18 +87,27 @@ def differentiate_inverse(
 def subtract_residual_derivatives(
     m: Model, d: Data, x: Array, a: Array, regions: Regions, out: Array
 ) -> None:
-    """out -= ∂r/∂(q, v, u), once the Newton matrix is assembled."""
-    nv = len(a)
+    """out -= ∂r/∂(x, u), once the Newton matrix is assembled."""
     subtract_rigid_body_derivatives(m.links, m.dofs, d.links, d.dofs, out)
-    add_joint_force_derivatives(m, x, regions, out)
-    differentiate_constraints(m, d, x[len(x) - nv :], a, regions, out)
-    for n in range(d.admitted[-1]):
-        constraint = m.constraints[d.admitted[n]]
-        if regions.labels[d.admitted[n]] != SEPARATE:
-            for row in range(constraint.row, constraint.row + constraint.rows):
-                for j in range(nv):
+    differentiate_forces(m, d, x, a, regions, out)
+    for n in range(d.pool[0].size):
+        state = d.constraints[n]
+        if regions.labels[state.slot] != SEPARATE:
+            for row in range(state.row, state.row + m.constraints[state.candidate].rows):
+                for j in range(d.rows[row].first, d.rows[row].end):
                     if d.weighted_jacobian[row, j] != 0.0:
                         add_row(d.residual_sensitivity, row, -d.weighted_jacobian[row, j], out, j)
+
+
+@inline
+def differentiate_forces(
+    m: Model, d: Data, x: Array, a: Array, regions: Regions, out: Array
+) -> None:
+    """out += ∂(all but the bias force)/∂(x, u) at fixed constraint forces; and their residuals'."""
+    add_joint_force_derivatives(m, d, x, out)
+    differentiate_constraints(m, d, x, a, regions, out)
+    if d.pool[0].mechanisms:
+        call_mechanisms(d.pool[0].mechanisms, (DIFFERENTIATE, x, a, out))
 
 
 @inline
@@ -110,11 +120,8 @@ def by_inverse_dynamics(
 
 
 @stage
-def chain(local: Array, of_state: Array, identity: bool, out: Array) -> None:
+def chain(local: Array, of_state: Array, out: Array) -> None:
     """The chain rule from ∂/∂(state, u) to the inputs on which that state depends."""
-    if identity:
-        copy_matrix(local, out)
-        return
     transposed_product(local.T[: len(of_state)], of_state, out[:0], out)
     for i in range(len(out)):
         for j in range(len(of_state), out.shape[1]):

@@ -1,10 +1,14 @@
-"""The engine's scratch arrays, allocated once. Everything spatial is in world axes."""
+"""The engine's scratch arrays, allocated once. Everything spatial is in world axes.
+
+Matrices with a column for each degree of freedom are padded with zeros to whole vector lanes.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from iddp_gym.engine.model import INDEX, REAL, Model, record
+from iddp_gym.engine.regions import constraint_slot
 from iddp_gym.support.types import Array, Indices, Records
 
 LINK_STATE = record(
@@ -26,21 +30,53 @@ DOF_STATE = record(
     axis_acceleration=(REAL, 6),
     speed_effect=(REAL, 6),  # how its speed changes the acceleration of what it carries
     actuation=REAL,
-    actuator_damping=REAL,
+    saturated=np.bool_,  # whether its actuators together are at their limit
+)
+TRANSMISSION_STATE = record(
+    length=REAL,
+    speed=REAL,
+    spread=REAL,  # if curved: the violation that sets an equality's impedance
+    drift=REAL,  # if curved: the length's acceleration when the joints do not accelerate
+    force=REAL,
+    by_length=REAL,  # the force's derivatives
+    by_speed=REAL,
+    by_input=REAL,
+    input_by_activation=REAL,
+    input_by_control=REAL,
+    unclipped=np.bool_,
 )
 SHAPE_STATE = record(centre=(REAL, 3), arm=(REAL, 3), spoke=(REAL, 3))
 CONSTRAINT_STATE = record(
-    admitted=INDEX,
+    candidate=INDEX,
+    row=INDEX,
+    slot=INDEX,  # of its region
     distance=REAL,
     point=(REAL, 3),
     normal=(REAL, 3),
     tangent=(REAL, 3),
     along=(REAL, 2),  # where the closest points lie on two segments, in ±1
-    impedance=REAL,
-    impedance_slope=REAL,
+    spring=REAL,  # ∂y/∂r at a fixed impedance
+    stiffening=REAL,  # what the change of impedance adds to that
+    hardening=REAL,  # -∂log(R)/∂r
+    # A collider's: the rates of (point, normal, distance) for each unit twist of the second shape
+    # about its own centre.
+    rates=(REAL, 42),
 )
+POOL = record(
+    size=INDEX,
+    rows=INDEX,
+    failed=np.bool_,  # it overflowed, or a collider gave no usable contact
+    posed=np.bool_,  # whether MuJoCo's geoms are where this state puts them
+    colliders=np.int64,  # the addresses of the hooks, or zero
+    mechanisms=np.int64,
+)
+# A collider finds at most this many contacts for one pair.
+MOST_IN_A_PAIR = 50
+MAX_ACTIVE_CONSTRAINTS = 4096
 # All scaled, so that the force is the projection of -residual on the constraint's set.
 ROW = record(
+    first=INDEX,  # the columns of the Jacobian that can be other than zero
+    end=INDEX,
     scale=REAL,
     residual=REAL,
     change=REAL,  # of the residual along a search direction
@@ -55,39 +91,52 @@ class Data(NamedTuple):
     links: Records
     dofs: Records
     shapes: Records
-    constraints: Records
+    transmissions: Records
+    moments: Array  # for each entry
+    pool: Records  # one element
+    constraints: Records  # the pool itself: the constraints that may carry force
     rows: Records
-    admitted: Indices  # the constraints that may carry force; the last entry counts them
+    marks: Indices  # for each candidate, a bit for each of its contacts that is in the pool
     jacobian: Array  # (rows, nv), scaled
     weighted_jacobian: Array  # the projection's Jacobian times `jacobian`
-    residual_sensitivity: (
-        Array  # (rows, 2 nv): of the residuals to the state, at fixed acceleration
-    )
+    residual_sensitivity: Array  # (rows, 2 nv): to q and v, at fixed acceleration
     mass: Array
     factor: Array  # of the Newton matrix M + Jᵀ P' J
+    drag: Array  # the fluid's damping matrix, if the integrator needs it; else empty
     smooth_force: Array  # all but the constraints
     gradient: Array
     direction: Array
+    momentum: Array  # the mass matrix times some vector
 
 
-def make_data(model: Model) -> Data:
-    nv = len(model.dofs)
-    rows = int(model.constraints["rows"].sum())
+def _padded(size: int) -> int:
+    return -(-size // 4) * 4
+
+
+def make_data(model: Model, drag: bool = False) -> Data:
+    nv, capacity = len(model.dofs), int(model.options[0].capacity)
+    wide = _padded(nv)
+    rows = capacity * int(model.constraints["rows"].max(initial=0))
     return Data(
         links=np.zeros(len(model.links), LINK_STATE),
         dofs=np.zeros(nv, DOF_STATE),
         shapes=np.zeros(len(model.shapes), SHAPE_STATE),
-        constraints=np.zeros(len(model.constraints), CONSTRAINT_STATE),
+        transmissions=np.zeros(len(model.transmissions), TRANSMISSION_STATE),
+        moments=model.entries["moment"].copy(),
+        pool=np.zeros(1, POOL),
+        constraints=np.zeros(capacity + MOST_IN_A_PAIR, CONSTRAINT_STATE),
         rows=np.zeros(rows, ROW),
-        admitted=np.zeros(len(model.constraints) + 1, np.int64),
-        jacobian=np.zeros((rows, nv)),
-        weighted_jacobian=np.zeros((rows, nv)),
+        marks=np.zeros(len(model.constraints), np.int64),
+        jacobian=np.zeros((rows, wide)),
+        weighted_jacobian=np.zeros((rows, wide)),
         residual_sensitivity=np.zeros((rows, 2 * nv)),
-        mass=np.zeros((nv, nv)),
-        factor=np.zeros((nv, nv)),
+        mass=np.zeros((nv, wide)),
+        factor=np.zeros((nv, wide)),
+        drag=np.zeros((nv * drag, nv)),
         smooth_force=np.zeros(nv),
         gradient=np.zeros(nv),
         direction=np.zeros(nv),
+        momentum=np.zeros(nv),
     )
 
 
@@ -98,31 +147,33 @@ class Work(NamedTuple):
     inputs: Array  # a state and a control, one after the other
     error: Array  # a tangent vector
     vectors: Array  # (6, nv)
-    matrices: Array  # (6, nv, nz), with nz = 2 nv + nu
+    matrices: Array  # (6, nv, nz), with n = 2 nv + na and nz = n + nu
     square: Array  # (nv, nv)
     column: Array  # (nv, 1)
-    point_sensitivity: Array  # (2 nv, nz)
+    point_sensitivity: Array  # (n, nz)
     labels: Indices  # (evaluations, slots): the regions
     accelerations: Array  # (evaluations, nv)
     sensitivities: Array  # (2, evaluations, nv, nz): of the accelerations; at a point and beside it
-    nearby: Array  # (2 nv, nz): the step's Jacobian beside a point
+    nearby: Array  # (n, nz): the step's Jacobian beside a point
 
 
 def make_work(model: Model) -> Work:
     nv, nu = len(model.dofs), len(model.actuators)
-    nx, nz = 2 * nv + len(model.quaternions), 2 * nv + nu
+    n = 2 * nv + len(model.activations)
+    nx, nz = n + len(model.quaternions), n + nu
     evaluations = int(model.options[0].substeps * model.options[0].stages)
+    slots = constraint_slot(model, int(model.options[0].capacity))
     return Work(
         point=np.zeros(nx),
         inputs=np.zeros(nx + nu),
         error=np.zeros(nz),
         vectors=np.zeros((6, nv)),
         matrices=np.zeros((6, nv, nz)),
-        square=np.zeros((nv, nv)),
+        square=np.zeros((nv, _padded(nv))),
         column=np.zeros((nv, 1)),
-        point_sensitivity=np.zeros((2 * nv, nz)),
-        labels=np.zeros((evaluations, len(model.constraints) + nu + nv), np.int64),
+        point_sensitivity=np.zeros((n, nz)),
+        labels=np.zeros((evaluations, slots), np.int64),
         accelerations=np.zeros((evaluations, nv)),
         sensitivities=np.zeros((2, evaluations, nv, nz)),
-        nearby=np.zeros((2 * nv, nz)),
+        nearby=np.zeros((n, nz)),
     )

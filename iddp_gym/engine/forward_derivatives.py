@@ -20,8 +20,7 @@ from iddp_gym.compiled.linalg import (
     zero_matrix,
 )
 from iddp_gym.compiled.products import transposed_product
-from iddp_gym.engine.acceleration import accelerate
-from iddp_gym.engine.actuation.joint_forces import add_joint_force_derivatives
+from iddp_gym.engine.acceleration import accelerate, differentiate_forces
 from iddp_gym.engine.bodies.rigid_bodies import sweep_response
 from iddp_gym.engine.bodies.spatial import (
     ZERO6,
@@ -35,7 +34,6 @@ from iddp_gym.engine.bodies.spatial import (
     load6,
     store6,
 )
-from iddp_gym.engine.constraints.derivatives import differentiate_constraints
 from iddp_gym.engine.constraints.newton import project_admitted
 from iddp_gym.engine.data import Data
 from iddp_gym.engine.model import Model
@@ -49,18 +47,17 @@ def by_forward_dynamics(
 ) -> bool:
     """A `Differentiator`."""
     nv = len(a)
-    v, a = x[len(x) - nv :], a.copy()
+    v, a = x[m.options[0].nq :][:nv], a.copy()
     if not accelerate(m, d, x, u, a[:0], a, regions):
         return False
-    project_admitted(m.constraints, d.admitted, d.rows, 0.0, regions)
+    project_admitted(m, d, 0.0, regions)
     sweep_response(m.links, a, d.links, d.dofs)
     zero_matrix(out)
     tangents = np.zeros((2, len(m.links), 6))
     for k in range(nv):
         _subtract_tangent(m, d, v, a, k, True, tangents, out[:, k])
         _subtract_tangent(m, d, v, a, k, False, tangents, out[:, nv + k])
-    add_joint_force_derivatives(m, x, regions, out)
-    differentiate_constraints(m, d, v, a, regions, out)
+    differentiate_forces(m, d, x, a, regions, out)
     copy_matrix(d.mass, d.factor)
     if not cholesky(d.factor, nv):
         return False
@@ -117,15 +114,17 @@ def _product_tangent(inertia: Array, turn: Spatial, twist: Spatial, d_twist: Spa
 @allocating_stage
 def _add_force_response(m: Model, d: Data, regions: Regions, out: Array) -> bool:
     """out += M⁻¹ Jᵀ df, with (I + P' A) df = -P' (J out + dy) and A = J M⁻¹ Jᵀ."""
-    nv, size = len(out), 0
-    pushing = [c for c in d.admitted[: d.admitted[-1]] if regions.labels[c] != SEPARATE]
-    for c in pushing:
-        size += m.constraints[c].rows
-    weighted, mobility = np.zeros((size, nv)), np.zeros((size, nv))
+    nv, wide, size = len(out), d.jacobian.shape[1], 0
+    pushing = [
+        n for n in range(d.pool[0].size) if regions.labels[d.constraints[n].slot] != SEPARATE
+    ]
+    for n in pushing:
+        size += m.constraints[d.constraints[n].candidate].rows
+    weighted, mobility = np.zeros((size, wide)), np.zeros((size, wide))
     forces, system = np.zeros((size, out.shape[1])), np.zeros((size, size))
     i = 0
-    for c in pushing:
-        at, rows = m.constraints[c].row, m.constraints[c].rows
+    for n in pushing:
+        at, rows = d.constraints[n].row, m.constraints[d.constraints[n].candidate].rows
         for row in range(at, at + rows):
             for k in range(rows):
                 add_row(d.jacobian, at + k, -d.rows[row].slope[k], weighted, i)
@@ -133,7 +132,7 @@ def _add_force_response(m: Model, d: Data, regions: Regions, out: Array) -> bool
             add_row(d.jacobian, row, 1.0, mobility, i)
             cholesky_solve(d.factor, nv, mobility[i])
             i += 1
-    transposed_product(weighted.T, out, forces.copy(), forces)
+    transposed_product(weighted.T[:nv], out, forces.copy(), forces)
     for i in range(size):
         for j in range(size):
             system[i, j] = (i == j) - inner(weighted[i], mobility[j])

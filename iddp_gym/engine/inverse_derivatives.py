@@ -24,4 +24,4 @@ def linearize_inverse(
             for j in range(2 * nv):
                 slopes[i, j] = -slopes[i, j]
             for j in range(nv):
-                slopes[i, 2 * nv + j] = d.factor[i, j]
+                slopes[i, 2 * nv + j] = d.factor[max(i, j), min(i, j)]

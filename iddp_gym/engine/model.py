@@ -3,7 +3,11 @@
 A link is one slide, hinge or ball joint with all the mass that is welded to it; link 0 is the
 world, and parents come before children. A body with several joints becomes a chain of links, and
 a free joint three slides and a ball. A link's origin is its joint's anchor, and a slide or hinge
-acts along the link's z axis.
+acts along the link's z axis. Mocap bodies are the links right after the world, and have no joint.
+
+A transmission is a length with a sparse row of moments. Actuators, tendons, limits, dry friction
+and equalities all act along one. A straight one has constant moments; a curved one is measured by
+the hook of `actuation/mechanisms.py`.
 """
 
 from typing import Any, NamedTuple
@@ -45,41 +49,74 @@ DOF = record(
     armature=REAL,
     damping=REAL,
     force_range=(REAL, 2),  # of all its actuators together
-    loose=np.bool_,  # whether it belongs to a free body that carries no joint
+    gyroscopic=np.bool_,  # whether an implicit integrator takes its bias force implicitly
 )
-# force = clip(gain ctrl + offset + position_gain q + velocity_gain v), geared onto the joint.
+TRANSMISSION = record(
+    first=INDEX,  # of its entries
+    end=INDEX,
+    curved=np.bool_,
+    actuated=np.bool_,  # whether its force counts toward the joints' `force_range`
+    on_joint=np.bool_,  # whether it is an actuator's that names a joint
+    implicit=np.bool_,  # whether its damping can be taken implicitly: it keeps to one branch
+)
+ENTRY = record(dof=INDEX, qpos=INDEX, moment=REAL)
+# Actuator k drives transmission k. With s = (1, length, speed), its force is
+# clip(gain·s input + bias·s), and its input is its control or its activation.
 ACTUATOR = record(
-    qpos=INDEX,
-    first_dof=INDEX,
-    end_dof=INDEX,
-    gear=(REAL, 6),
-    gain=REAL,
-    offset=REAL,
-    position_gain=REAL,
-    velocity_gain=REAL,
+    gain=(REAL, 3),
+    bias=(REAL, 3),
     force_range=(REAL, 2),
+    activation=np.int32,  # or -1
 )
-# `arm` is a plane's normal, half the axis of a capsule or cylinder, or a box's corner.
-SHAPE = record(link=INDEX, centre=(REAL, 3), arm=(REAL, 3), spoke=(REAL, 3), radius=REAL)
+# The rate drive u - decay w is linear, so under any integrator w moves by some time × that rate.
+ACTIVATION = record(
+    actuator=INDEX,
+    drive=REAL,
+    decay=REAL,
+    times=(REAL, 5),  # to each stage, and to the end of the step
+    early=REAL,  # to the activation that makes the force: zero but for `actearly`
+    range=(REAL, 2),
+)
+END_OF_STEP = 4
+# A geom, or a sphere round all the geoms of a link. `arm` is a plane's normal, or half the axis of
+# a capsule of radius `girth` that holds the geom.
+SHAPE = record(
+    link=INDEX,
+    geom=np.int32,
+    plane=np.bool_,
+    centre=(REAL, 3),
+    arm=(REAL, 3),
+    spoke=(REAL, 3),  # a cylinder's
+    radius=REAL,  # a sphere's or a capsule's
+    girth=REAL,
+    reach=REAL,  # of a sphere that holds it
+)
+# The broad phase is a tree, listed depth first. Shapes that are too far apart skip a subtree.
+NODE = record(first=INDEX, second=INDEX, skip=INDEX, candidate=np.int32, sight=REAL)
 
-# What a constraint measures. The contacts come first, here and in `Model.constraints`.
-PLANE_ROUND, PLANE_CORNER, PLANE_RIM, SEGMENTS, LIMIT, BALL_LIMIT, DRY_FRICTION = range(7)
+# What a constraint measures. The contacts come first, here and in `Model.constraints`. Those
+# before COLLIDER have closed forms; that one is any pair that MuJoCo's colliders measure.
+PLANE_ROUND, PLANE_CORNER, PLANE_RIM, SEGMENTS, COLLIDER = range(5)
+LIMIT, BALL_LIMIT, DRY_FRICTION, EQUALITY = range(5, 9)
 # The set that its force lies in.
-CONE, PYRAMID, INTERVAL = range(3)
+CONE, PYRAMID, INTERVAL, LINE = range(4)
 CONSTRAINT = record(
     kind=INDEX,
     force_set=INDEX,
-    first=INDEX,  # a shape; for a joint's constraint, its link
-    second=INDEX,  # a shape; for a joint's constraint, its degree of freedom
-    row=INDEX,
+    first=INDEX,  # a shape or a transmission; for a ball's limit, its link
+    second=INDEX,  # a shape
+    report=INDEX,  # a contact's place among the reported forces
     rows=INDEX,  # of: normal, two tangents, spin, two rolls
-    side=REAL,  # which end of the arm, or of the joint's range: ±1
-    rim=(REAL, 2),  # a point on a cylinder's rim: toward the plane and sideways, in radii
-    bound=REAL,  # a joint's limit, or its dry friction
+    side=REAL,  # which end of the arm, or of the range: ±1
+    # A box's corner, in its link; or a point on a cylinder's rim, in radii toward the plane and
+    # sideways.
+    offset=(REAL, 3),
+    bound=REAL,  # a limit, a dry friction, or the length that an equality holds
     midway=REAL,  # the share of the gap at which the force acts
+    sight=(REAL, 2),  # the gap within which a collider reports contacts; and that when smoothed
+    lever=REAL,  # turns the width of smoothing, a force, into this constraint's unit
     # The law: with r = distance - margin and impedance d(r), y = J a + damping J v +
     # stiffness d r, and R = weight (1 - d) / d.
-    anticipates=np.bool_,  # whether it can push while r > 0
     margin=REAL,
     stiffness=REAL,
     damping=REAL,
@@ -97,7 +134,15 @@ EXPLICIT_DAMPING, IMPLICIT_JOINT_DAMPING, IMPLICIT_DAMPING = range(3)
 OPTIONS = record(
     gravity=(REAL, 3),
     origin=INDEX,  # the link about which spatial vectors are taken, to keep their digits
-    contacts=INDEX,
+    nq=INDEX,
+    contacts=INDEX,  # the candidates for contact
+    capacity=INDEX,  # the most constraints that one step can hold
+    driven=INDEX,  # the transmissions that carry an actuator or a spring come first
+    anticipates=np.bool_,  # whether the law can push while r > 0
+    # Under such a law, y > 0 across a gap above sliding |u| + turning |ω|, where u and ω are the
+    # velocities at the joint speeds a + damping v.
+    caution=(REAL, 3),  # damping, sliding, turning
+    width=REAL,  # of the smoothing, in newtons
     solver=INDEX,
     timestep=REAL,
     substeps=INDEX,
@@ -113,9 +158,14 @@ class Model(NamedTuple):
     options: Records  # one element
     links: Records
     dofs: Records
+    transmissions: Records
+    entries: Records
     actuators: Records
+    activations: Records
     shapes: Records
+    nodes: Records
     constraints: Records
     moves: NDArray[np.bool_]  # (links, nv): whether a degree of freedom moves a link
+    mocap: Array  # (bodies, 7): positions and quaternions
     quaternions: Indices
     control_range: Array  # (2, nu)

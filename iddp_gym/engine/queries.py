@@ -8,11 +8,11 @@ from iddp_gym.compiled.vectors import (
 )
 from iddp_gym.engine.acceleration import accelerate, prepare
 from iddp_gym.engine.bodies.rigid_bodies import place_links
-from iddp_gym.engine.collision.closed_forms import collide
+from iddp_gym.engine.collision.closed_forms import locate, place_shapes
 from iddp_gym.engine.constraints.newton import inverse_residual
 from iddp_gym.engine.constraints.rows import add_reported_forces
 from iddp_gym.engine.data import Data
-from iddp_gym.engine.model import Model
+from iddp_gym.engine.model import COLLIDER, Model
 from iddp_gym.engine.regions import Regions
 from iddp_gym.support.types import Array, Indices
 
@@ -36,8 +36,13 @@ def inverse(m: Model, d: Data, labels: Indices, x: Array, a: Array, forces: Arra
 
 @kernel
 def locate_contacts(m: Model, d: Data, x: Array, points: Array, distances: Array) -> None:
-    place_links(m.links, m.options[0].origin, x, d.links, d.dofs)
-    collide(m, d)
-    for c in range(len(points)):
-        store(points[c], subtract(load(d.constraints[c].point), load(d.links[0].position)))
-        distances[c] = d.constraints[c].distance
+    """Those with closed forms. Of two on parallel capsules, the point is the middle."""
+    options, state = m.options[0], d.constraints[len(d.constraints) - 1]
+    place_links(m.links, m.mocap, options.origin, x, d.links, d.dofs)
+    place_shapes(m.shapes, d.links, d.shapes)
+    for c in range(options.contacts):
+        contact = m.constraints[c]
+        if contact.kind != COLLIDER:
+            locate(contact, m.shapes, d.shapes, d.links, 0.0, options.anticipates, state)
+            store(points[contact.report], subtract(load(state.point), load(d.links[0].position)))
+            distances[contact.report] = state.distance

@@ -1,13 +1,17 @@
 """Which smooth piece of the dynamics a state lies in.
 
-A state's regions are one integer for each constraint, actuator and degree of freedom, in that
-order. The engine writes them as it goes; given frozen regions it obeys them instead, which extends
+A state's regions are integers: the size of the pool; one for each degree of freedom's actuation;
+one for each actuator's force; two for each activation; and for each constraint in the pool, its
+region and a key that says which it is.
+
+The engine writes them as it goes; given frozen regions it obeys them instead, which extends
 that smooth piece past its edges so that derivatives can be differenced safely.
 """
 
 from typing import NamedTuple
 
 from iddp_gym.compiled.jit import inline
+from iddp_gym.engine.model import Model
 from iddp_gym.support.types import Indices
 
 # A cone's regions. A pyramid's region has one bit for each edge that pushes.
@@ -19,6 +23,26 @@ BELOW, WITHIN, ABOVE = range(1, 4)
 class Regions(NamedTuple):
     labels: Indices
     frozen: bool
+
+
+POOL_SIZE, FIRST_DOF_SLOT = range(2)
+
+
+@inline
+def actuator_slot(m: Model, k: int) -> int:
+    return FIRST_DOF_SLOT + len(m.dofs) + k
+
+
+@inline
+def activation_slot(m: Model, i: int) -> int:
+    """That of its early value; the next is that of its value at the end of the step."""
+    return actuator_slot(m, len(m.actuators)) + 2 * i
+
+
+@inline
+def constraint_slot(m: Model, n: int) -> int:
+    """That of its region; the next holds its key."""
+    return activation_slot(m, len(m.activations)) + 2 * n
 
 
 @inline

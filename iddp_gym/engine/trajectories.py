@@ -10,7 +10,7 @@ from iddp_gym.engine.forward_derivatives import by_forward_dynamics
 from iddp_gym.engine.integrators.runge_kutta import linearize_runge_kutta, step_runge_kutta
 from iddp_gym.engine.integrators.theta_method import linearize_theta, step_theta
 from iddp_gym.engine.model import RUNGE_KUTTA, Model
-from iddp_gym.engine.regions import SEPARATE, Regions
+from iddp_gym.engine.regions import POOL_SIZE, SEPARATE, Regions, constraint_slot
 from iddp_gym.support.types import Array, Indices
 
 # A state with a larger squared norm has diverged. MuJoCo draws its line at 1e10 too.
@@ -102,7 +102,9 @@ def _differentiate_trajectory(
                 _move(m, w, i, step)
             out = w.nearby if beside else jacobians[k]
             if not _differentiate_step(differentiate, m, d, w, x, u, beside, out):
-                return False
+                if not beside:
+                    return False
+                copy_matrix(jacobians[k], out)  # a collider's contacts change here: no curvature
             if beside:
                 _add_difference(out, jacobians[k], 1.0 / (sides * step), step < 0.0, hessians[k, i])
             elif len(hessians):
@@ -133,8 +135,8 @@ def _add_difference(beside: Array, centre: Array, factor: float, keep: bool, out
 def _is_constrained(m: Model, w: Work) -> bool:
     constrained = False
     for e in range(len(w.labels)):
-        for c in range(len(m.constraints)):
-            constrained |= w.labels[e, c] != SEPARATE
+        for n in range(w.labels[e, POOL_SIZE]):
+            constrained |= w.labels[e, constraint_slot(m, n)] != SEPARATE
     return constrained
 
 

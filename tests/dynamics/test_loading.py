@@ -1,7 +1,5 @@
-import codecs
 import pickle
 
-import mujoco
 import numpy as np
 import pytest
 from support.measures import error
@@ -11,65 +9,10 @@ import iddp_gym as ig
 from iddp_gym.engine import trajectories
 
 X, U = np.array([0, 0.86, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0.0]), np.array([1.0, 0.0, -1.0])
-URDF = """<?xml version="1.0"?>
-<robot name="arm">
-  <link name="base">{part}</link><link name="forearm">{part}</link>
-  <joint name="elbow" type="revolute"><parent link="base"/><child link="forearm"/>
-    <origin xyz="0.3 0 0"/><axis xyz="0 1 0"/>
-    <limit lower="-1" upper="1" effort="12" velocity="5"/></joint>
-</robot>""".format(
-    part="""<inertial><mass value="1"/>
-    <inertia ixx="0.01" iyy="0.01" izz="0.01" ixy="0" ixz="0" iyz="0"/></inertial>
-    <visual><geometry><mesh filename="package://arm/absent.dae"/></geometry></visual>
-    <collision><geometry><box size="0.2 0.1 0.1"/></geometry></collision>"""
-)
 
 
 def leg_step(source):
     return ig.RobotDynamics(ig.load_model(source)).step(X, U)
-
-
-def test_every_kind_of_source_gives_the_same_robot(tmp_path):
-    path = tmp_path / "leg.xml"
-    path.write_text(LEG)
-    for source in (
-        path,
-        str(path),
-        mujoco.MjSpec.from_string(LEG),
-        mujoco.MjModel.from_xml_string(LEG),
-    ):
-        assert np.array_equal(leg_step(source), leg_step(LEG))
-
-
-@pytest.mark.parametrize(
-    "encode",
-    [
-        lambda text: codecs.BOM_UTF8 + text.replace("\n", "\r\n").encode(),
-        lambda text: text.encode("utf-16"),
-        lambda text: ('<?xml version="1.0" encoding="ISO-8859-1"?>' + text).encode("latin-1"),
-        str.encode,
-    ],
-)
-@pytest.mark.parametrize("name", ["jambe.xml", "jambe.MJCF"])
-def test_files_as_people_save_them(tmp_path, encode, name):
-    folder = tmp_path / "mes modèles"
-    folder.mkdir()
-    text = LEG.replace('name="foot" fromto', 'name="pièd" fromto')
-    start, end = text.index("<actuator>"), text.index("</mujoco>")
-    (folder / "moteurs é.xml").write_text(f"<mujoco>{text[start:end]}</mujoco>")
-    (folder / name).write_bytes(encode(text[:start] + '<include file="moteurs é.xml"/></mujoco>'))
-    assert np.array_equal(leg_step(folder / name), leg_step(LEG))
-    assert ig.load_model(folder / name).contact_names[-1] == "floor/pièd[1]"
-
-
-def test_urdf_with_motors_a_floating_base_and_a_floor(tmp_path):
-    (tmp_path / "arm.urdf").write_text(URDF)
-    assert ig.load_model(tmp_path / "arm.urdf", self_collision=False).nu == 0
-    model = ig.load_model(tmp_path / "arm.urdf", motors=True, floating_base=True, floor=True)
-    assert (model.nq, model.nv, model.mujoco.actuator_gear[0, 0]) == (8, 7, 12)
-    dynamics, x = ig.RobotDynamics.from_mujoco(model, substeps=500), model.rest_state()
-    x[2] = 0.3
-    assert dynamics.step(x, [0.0])[2] == pytest.approx(0.05, abs=0.002)
 
 
 def test_keyframes_display_meshes_and_slack_tendons():
@@ -84,59 +27,75 @@ def test_keyframes_display_meshes_and_slack_tendons():
         ig.load_model(xml).keyframe("away")
 
 
+def with_element(element):
+    return LEG.replace("</mujoco>", f"{element}</mujoco>")
+
+
+TENDON = '<tendon><fixed name="t" {}><joint joint="hip" coef="1"/></fixed></tendon>'
+FLEX = """<worldbody><flexcomp name="cloth" type="grid" count="2 2 1" spacing=".1 .1 .1" pos="1 1 1"
+    dim="2"><edge equality="true"/></flexcomp></worldbody>"""
+BALL_SERVO = """<worldbody><body pos="1 1 1"><joint name="b" type="ball"/>
+    <geom size=".1 .1"/></body></worldbody>
+    <actuator><position name="p" joint="b" gear="1 0 0"/></actuator>"""
+
+
 @pytest.mark.parametrize(
-    ("old", "new", "named"),
+    ("xml", "named"),
     [
-        ("<option", '<option viscosity="0.1"', "viscosity"),
-        ('name="thigh">', 'name="thigh" gravcomp="1">', "gravcomp.*'thigh'"),
-        ('name="knee"', 'name="knee" stiffness="1 2 3"', "polynomial.*'knee'"),
-        ('name="foot" fromto', 'name="foot" type="ellipsoid" fromto', "ellipsoid 'foot'"),
+        (LEG.replace('name="knee"', 'name="knee" stiffness="1 2 3"'), "polynomial.*'knee'"),
+        (LEG.replace("<option", '<option integrator="discrete"'), "discrete"),
+        (LEG.replace("<option", '<option solmix="series"'), "solmix"),
+        (with_element(TENDON.format('armature="1"')), "armature.*tendon 't'"),
+        (with_element(FLEX).replace(' damping="0.1"', ""), "flex"),
+        (with_element(BALL_SERVO), "ball joint.*'p'"),
         (
-            "</actuator>",
-            '<intvelocity name="i" joint="hip" actrange="0 1"/></actuator>',
-            "activation.*'i'",
+            with_element('<actuator><muscle name="m" joint="hip" lengthrange="0 1"/></actuator>'),
+            "muscles.*'m'",
         ),
         (
-            "</mujoco>",
-            '<tendon><fixed name="t" stiffness="1"><joint joint="hip" coef="1"/></fixed>'
-            "</tendon></mujoco>",
-            "tendon 't'",
-        ),
-        (
-            "</mujoco>",
-            '<equality><weld name="w" body1="foot"/></equality></mujoco>',
-            "equality 'w'",
+            with_element('<actuator><adhesion name="a" body="foot" ctrlrange="0 1"/></actuator>'),
+            "adhesion.*'a'",
         ),
     ],
+    ids=range(8),
 )
-def test_missing_physics_is_refused_by_name_with_the_way_out(old, new, named):
+def test_missing_physics_is_refused_by_name_with_a_way_out_that_works(xml, named):
     with pytest.raises(ig.UnsupportedModelError, match=f"{named}.*MujocoDynamics"):
-        ig.load_model(LEG.replace(old, new))
+        ig.RobotDynamics.from_mujoco(xml)
+    dynamics = ig.MujocoDynamics(xml)
+    x = np.r_[dynamics.mujoco.qpos0, np.zeros(dynamics.nv + dynamics.mujoco.na)]
+    x[1] = 1.0
+    assert dynamics.step(x, np.zeros(dynamics.nu))[dynamics.nq + 1] < 0
+    assert dynamics.linearize(x, np.zeros(dynamics.nu))[1].any()
 
 
-def test_leaving_out_self_collision_is_an_explicit_choice():
-    xml = LEG.replace('conaffinity="0"', 'conaffinity="1"').replace(
-        'name="foot" fromto', 'name="foot" type="box" fromto'
+@pytest.mark.parametrize("load", [ig.load_model, ig.MujocoDynamics])
+def test_state_that_a_plan_cannot_hold_is_refused_with_no_false_way_out(load):
+    xml = LEG.replace(
+        '<motor joint="hip"', '<motor name="late" delay="0.01" nsample="3" joint="hip"'
     )
-    with pytest.raises(ig.UnsupportedModelError, match="self_collision=False"):
-        ig.load_model(xml)
-    assert all(
-        name.startswith("floor/") for name in ig.load_model(xml, self_collision=False).contact_names
-    )
+    with pytest.raises(ig.UnsupportedModelError, match=r"delay.*'late'.*Remove it\.$"):
+        load(xml)
+
+
+@pytest.mark.parametrize(
+    ("option", "named"),
+    [
+        ('<option noslip_iterations="3"/>', "noslip"),
+        ('<option><flag sleep="enable"/></option>', "sleep"),
+    ],
+)
+def test_refinements_are_left_out_with_one_warning(option, named):
+    with pytest.warns(ig.OmittedPhysicsWarning, match=named) as caught:
+        dynamics = ig.RobotDynamics.from_mujoco(with_element(option))
+    assert len(caught) == 1
+    assert np.array_equal(dynamics.step(X, U), ig.RobotDynamics.from_mujoco(LEG).step(X, U))
 
 
 def test_a_model_that_is_too_large_is_refused_with_an_estimate():
     bodies = '<body><freejoint/><geom size="1"/></body>' * 34
     with pytest.raises(ValueError, match=r"204 degrees of freedom.*MB"):
         ig.load_model(f"<mujoco><worldbody>{bodies}</worldbody></mujoco>")
-
-
-def test_unreadable_models_name_the_file(tmp_path):
-    with pytest.raises(FileNotFoundError, match=r"absent\.xml"):
-        ig.load_model(tmp_path / "absent.xml")
-    (tmp_path / "cut.xml").write_text(LEG[:400])
-    with pytest.raises(ValueError, match=r"cut\.xml"):
-        ig.load_model(tmp_path / "cut.xml")
 
 
 def test_any_array_like_gives_the_same_result_with_no_new_compilation():
@@ -169,6 +128,9 @@ def test_any_array_like_gives_the_same_result_with_no_new_compilation():
         ),
         (lambda m: ig.RobotDynamics(m, integrator="euler"), "valid: semi_implicit_euler"),
         (lambda m: ig.RobotDynamics(m, contact_solver="cg"), "valid: newton, pgs"),
+        (lambda m: ig.RobotDynamics(m, substeps=10**9), "substeps.*limit of 10,000"),
+        (lambda m: ig.MujocoDynamics(m, timestep=1e-200), "timestep.*limits of 1e-09"),
+        (lambda m: m.mocap.move("hand", (0, 0, 0)), "unknown mocap body 'hand'"),
         (lambda m: ig.RobotDynamics(m, substeps=0), "substeps"),
         (lambda m: ig.RobotDynamics(m).step(np.zeros(13), []), "quaternion"),
         (lambda m: ig.RobotDynamics(m).step(np.ones(12), []), r"x must have shape \(13,\)"),

@@ -1,29 +1,14 @@
 import gymnasium as gym
-import mujoco
 import numpy as np
 import pytest
-from support.measures import error, smooth_jacobian
-from support.oracle import load_state, tightened
+from support.measures import check_jacobians, error
+from support.oracle import mujoco_step, tightened
 from support.robots import LEG, random_state, random_tree
 
 import iddp_gym as ig
 from iddp_gym.dynamics.mujoco_dynamics import quiet_mujoco
 
 STOCK = ["Hopper", "Walker2d", "HalfCheetah", "Ant", "Humanoid", "InvertedDoublePendulum"]
-
-
-def mujoco_step(mj, x, u):
-    data = load_state(mj, x, u)
-    mujoco.mj_step(mj, data)
-    return np.concatenate([data.qpos, data.qvel]), data
-
-
-def check_jacobians(dynamics, points):
-    references = [(point, smooth_jacobian(dynamics, *point, 1e-5)) for point in points]
-    smooth = [(point, jacobian) for point, jacobian in references if jacobian is not None]
-    assert len(smooth) >= 0.7 * len(points)
-    for point, jacobian in smooth:
-        assert error(np.hstack(dynamics.linearize(*point)), jacobian) < 1e-5
 
 
 @pytest.mark.parametrize("robot", STOCK)

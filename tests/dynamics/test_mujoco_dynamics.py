@@ -5,8 +5,10 @@ from support.measures import error
 from support.robots import LEG, PENDULUM, random_state
 
 import iddp_gym as ig
+from iddp_gym.dynamics.mujoco_dynamics import quiet_mujoco
 
-BEYOND_THE_ENGINE = """
+SLEEP = '<option><flag sleep="enable"/></option></mujoco>'
+GEARED = """
 <mujoco><option timestep="0.01"/><worldbody>
   <body><joint name="a" axis="0 1 0" damping="0.1"/>
       <geom type="capsule" fromto="0 0 0 0 0 -0.3" size="0.02"/>
@@ -34,10 +36,11 @@ def test_it_agrees_with_our_engine_under_the_same_law(integrator, substeps):
     assert error(np.hstack(theirs.linearize(x, u)), np.hstack(ours.linearize(x, u))) < 1e-3
 
 
-def test_a_model_that_the_engine_refuses_is_planned_through_mujoco():
-    with pytest.raises(ig.UnsupportedModelError, match=r"'gear'.*MujocoDynamics"):
-        ig.load_model(BEYOND_THE_ENGINE)
-    dynamics = ig.MujocoDynamics(BEYOND_THE_ENGINE)
+@pytest.mark.parametrize(
+    "build", [ig.MujocoDynamics, ig.RobotDynamics.from_mujoco, ig.RobotDynamics]
+)
+def test_a_model_with_a_tendon_a_gear_and_an_activation_is_planned(build):
+    dynamics = build(ig.load_model(GEARED))
     cost = ig.Cost(
         [
             ig.costs.JointPositions("a", 0.5, 10.0),
@@ -56,3 +59,25 @@ def test_divergence_is_reported_and_leaves_no_log_file(tmp_path, monkeypatch):
         ig.MujocoDynamics(PENDULUM).step([1, 1, 1e9, 1e9], [0, 0])
     assert not list(tmp_path.iterdir())
     assert mujoco.get_mju_user_warning() is None
+
+
+def test_warnings_come_back_when_quiet_blocks_overlap_in_threads():
+    first, second = quiet_mujoco(), quiet_mujoco()
+    first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+    assert mujoco.get_mju_user_warning() is not None
+    second.__exit__(None, None, None)
+    assert mujoco.get_mju_user_warning() is None
+
+
+def test_a_model_that_sleeps_is_differentiated_awake():
+    with pytest.warns(ig.OmittedPhysicsWarning, match="sleep"):
+        dynamics = ig.MujocoDynamics(LEG.replace("</mujoco>", SLEEP))
+    x, u = random_state(ig.RobotDynamics.from_mujoco(LEG), np.random.default_rng(4))
+    assert np.array_equal(dynamics.linearize(x, u)[0], ig.MujocoDynamics(LEG).linearize(x, u)[0])
+
+
+def test_a_solver_that_leans_on_its_warm_start_still_gives_mujocos_motion():
+    dynamics = ig.MujocoDynamics(LEG.replace("<option", '<option iterations="1" ls_iterations="4"'))
+    converged, rng = ig.RobotDynamics.from_mujoco(LEG), np.random.default_rng(0)
+    for x, u in (random_state(converged, rng) for _ in range(10)):
+        assert error(dynamics.step(x, u), converged.step(x, u)) < 1e-6

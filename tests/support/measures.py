@@ -28,3 +28,11 @@ def smooth_jacobian(dynamics, x, u, tolerance):
     """Central differences, or None if two step sizes disagree: a change of region lies near."""
     fine, coarse = (central_jacobian(dynamics, x, u, step) for step in (1e-7, 3e-7))
     return fine if error(coarse, fine) < tolerance / 2 else None
+
+
+def check_jacobians(dynamics, points, tolerance=1e-5):
+    references = [(point, smooth_jacobian(dynamics, *point, tolerance)) for point in points]
+    smooth = [(point, jacobian) for point, jacobian in references if jacobian is not None]
+    assert len(smooth) >= 0.7 * len(points)
+    for point, jacobian in smooth:
+        assert error(np.hstack(dynamics.linearize(*point)), jacobian) < tolerance

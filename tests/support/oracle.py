@@ -8,8 +8,15 @@ import numpy as np
 
 def load_state(mj, x, u=0.0):
     data = mujoco.MjData(mj)
-    data.qpos, data.qvel, data.ctrl[:] = x[: mj.nq], x[mj.nq :], u
+    data.qpos, data.qvel, data.act = np.split(x, (mj.nq, mj.nq + mj.nv))
+    data.ctrl[:] = u
     return data
+
+
+def mujoco_step(mj, x, u):
+    data = load_state(mj, x, u)
+    mujoco.mj_step(mj, data)
+    return np.concatenate([data.qpos, data.qvel, data.act]), data
 
 
 def tightened(original):

@@ -1,66 +1,121 @@
 """Which geoms can touch, and with what parameters, by MuJoCo's rules."""
 
-from collections.abc import Iterator
+import copy
 from typing import NamedTuple
 
 import mujoco
 import numpy as np
 
-from iddp_gym.dynamics.loading.tree import disabled
-from iddp_gym.support.types import Array
+from iddp_gym.dynamics.errors import UnsupportedModelError
+from iddp_gym.dynamics.loading.tree import disabled, enabled
+from iddp_gym.support.types import Array, Indices
+
+MAX_COLLIDING_GEOMS = 10_000
+MAX_PAIRS = 1_000_000
+_NEVER = -1e10  # the margin of a <pair> that is switched off; a compiled model cannot lose one
 
 
-class Pair(NamedTuple):
-    first: int  # the geom whose type comes first in MuJoCo's list, so a plane if there is one
-    second: int
-    condim: int
+class Pairs(NamedTuple):
+    """One row for each pair. Two geoms that several <pair> elements name have a row for each."""
+
+    geoms: Indices  # first the one whose type comes first in MuJoCo's list, so a plane if any
+    condim: Indices
     friction: Array  # slide, slide, spin, roll, roll
-    margin: float
+    margin: Array
+    gap: Array
     solref: Array
     solimp: Array
 
 
-def colliding_pairs(mj: mujoco.MjModel) -> list[Pair]:
-    if disabled(mj, "CONSTRAINT", "CONTACT"):
-        return []
-    pairs = {frozenset(geoms): _mix(mj, *geoms) for geoms in _automatic_pairs(mj)}
-    for k in range(mj.npair):
-        first, second = _by_type(mj, mj.pair_geom1[k], mj.pair_geom2[k])
-        law = mj.pair_friction[k], float(mj.pair_margin[k]), mj.pair_solref[k], mj.pair_solimp[k]
-        pairs[frozenset((first, second))] = Pair(first, second, int(mj.pair_dim[k]), *law)
-    return sorted(pairs.values(), key=lambda pair: (pair.first, pair.second))
+def colliding_pairs(mj: mujoco.MjModel) -> Pairs:
+    """Sorted by their geoms."""
+    named = np.column_stack([mj.pair_geom1, mj.pair_geom2]).astype(np.int64)
+    automatic = _automatic_pairs(mj)
+    automatic = automatic[~np.isin(automatic @ (mj.ngeom, 1), np.sort(named) @ (mj.ngeom, 1))]
+    law = mj.pair_dim, mj.pair_friction, mj.pair_margin, mj.pair_gap, mj.pair_solref, mj.pair_solimp
+    both = zip(_mix(mj, automatic), (named, *law), strict=True)
+    pairs = Pairs._make(map(np.concatenate, both))
+    swapped = np.diff(mj.geom_type[pairs.geoms])[:, 0] < 0
+    pairs.geoms[swapped] = pairs.geoms[swapped, ::-1]
+
+    welds = mj.body_weldid[mj.geom_bodyid[pairs.geoms]]
+    kept = (welds[:, 0] != welds[:, 1]) & (mj.body_treeid[welds] >= 0).any(axis=1)
+    kept &= mj.geom_type[pairs.geoms[:, 1]] > int(mujoco.mjtGeom.mjGEOM_HFIELD)
+    kept &= (pairs.margin > _NEVER) & (not disabled(mj, "CONSTRAINT", "CONTACT"))
+    order = np.lexsort(pairs.geoms.T[::-1])
+    pairs = Pairs(*(column[order[kept[order]]] for column in pairs))
+    if enabled(mj, "OVERRIDE"):
+        for name in ("friction", "margin", "solref", "solimp"):
+            getattr(pairs, name)[:] = getattr(mj.opt, f"o_{name}")
+    return pairs
 
 
-def _automatic_pairs(mj: mujoco.MjModel) -> Iterator[tuple[int, int]]:
-    body = mj.geom_bodyid.astype(np.int64)
-    weld = mj.body_weldid[body]
-    allowed = (mj.geom_contype[:, None] & mj.geom_conaffinity) != 0
-    allowed = (allowed | allowed.T) & (weld[:, None] != weld)
-    moving = mj.body_dofnum[weld] > 0
-    allowed &= moving[:, None] | moving
+def _automatic_pairs(mj: mujoco.MjModel) -> Indices:
+    geoms = np.flatnonzero(mj.geom_contype | mj.geom_conaffinity)
+    if len(geoms) > MAX_COLLIDING_GEOMS:
+        raise UnsupportedModelError(
+            f"the model has {len(geoms):,} geoms that collide, and the limit is "
+            f"{MAX_COLLIDING_GEOMS:,}. Set contype and conaffinity to 0 on those that only show."
+        )
+    bodies, owners = np.unique(mj.geom_bodyid[geoms].astype(np.int64), return_inverse=True)
+    weld = mj.body_weldid[bodies]
+    moving = mj.body_treeid[weld] >= 0
+    apart = (weld[:, None] != weld) & (moving[:, None] | moving)
     if not disabled(mj, "FILTERPARENT"):
-        child = (mj.body_weldid[mj.body_parentid[weld]][:, None] == weld) & (weld > 0)
-        allowed &= ~(child | child.T)
-    excluded = np.isin((body[:, None] << 16) + body, mj.exclude_signature)
-    for first, second in np.argwhere(np.triu(allowed & ~(excluded | excluded.T))):
-        yield _by_type(mj, first, second)
+        apart &= (mj.body_weldid[mj.body_parentid[weld]][:, None] != weld) | (weld == 0)
+    apart &= ~np.isin((bodies[:, None] << 16) + bodies, mj.exclude_signature)
+    matched = (mj.geom_contype[geoms, None] & mj.geom_conaffinity[geoms]) != 0
+    allowed = np.triu((matched | matched.T) & (apart & apart.T)[np.ix_(owners, owners)])
+    if (count := np.count_nonzero(allowed)) > MAX_PAIRS:
+        raise UnsupportedModelError(
+            f"the model has {count:,} pairs of geoms that can touch, and the limit is "
+            f"{MAX_PAIRS:,}. Leave some out with contype and conaffinity."
+        )
+    return geoms[np.argwhere(allowed)]
 
 
-def _by_type(mj: mujoco.MjModel, a: int, b: int) -> tuple[int, int]:
-    return (int(b), int(a)) if mj.geom_type[a] > mj.geom_type[b] else (int(a), int(b))
-
-
-def _mix(mj: mujoco.MjModel, first: int, second: int) -> Pair:
-    top = max(mj.geom_priority[first], mj.geom_priority[second])
-    geoms = [geom for geom in (first, second) if mj.geom_priority[geom] == top]
-    frictions, solrefs = mj.geom_friction[geoms], mj.geom_solref[geoms]
-    rules = frictions.max(0), frictions.prod(0) ** (1 / len(geoms)), frictions.min(0)
-    return Pair(
-        first,
-        second,
-        condim=int(mj.geom_condim[geoms].max()),
-        friction=rules[mj.opt.fricmix][[0, 0, 1, 2, 2]],
-        margin=float(mj.geom_margin[first] + mj.geom_margin[second]),
-        solref=solrefs.mean(0) if (solrefs[:, 0] > 0).all() else solrefs.min(0),
-        solimp=mj.geom_solimp[geoms].mean(0),
+def _mix(mj: mujoco.MjModel, geoms: Indices) -> Pairs:
+    priorities = mj.geom_priority[geoms]
+    heard = np.where(priorities == priorities.max(1, keepdims=True), geoms, geoms[:, ::-1])
+    frictions, solrefs = mj.geom_friction[heard], mj.geom_solref[heard]
+    rules = frictions.max(1), np.sqrt(frictions.prod(1)), frictions.min(1)
+    standard = (solrefs[:, :, :1] > 0).all(1)
+    return Pairs(
+        geoms,
+        condim=mj.geom_condim[heard].max(1),
+        friction=rules[mj.opt.fricmix][:, [0, 0, 1, 2, 2]],
+        margin=mj.geom_margin[geoms].sum(1),
+        gap=mj.geom_gap[geoms].sum(1),
+        solref=np.where(standard, solrefs.mean(1), solrefs.min(1)),
+        solimp=mj.geom_solimp[heard].mean(1),
     )
+
+
+def without_self_collision(original: mujoco.MjModel) -> mujoco.MjModel:
+    """A copy in which no two geoms under one child of the world collide, in MuJoCo too.
+
+    Each robot's `contype` bits become new ones, to which only the geoms of others answer.
+    """
+    mj = copy.copy(original)
+    roots = mj.body_rootid[mj.geom_bodyid]
+    mj.pair_margin[roots[mj.pair_geom1] == roots[mj.pair_geom2]] = _NEVER
+    inside = roots[_automatic_pairs(mj)]
+    owners = np.where(np.isin(roots, inside[inside[:, 0] == inside[:, 1], 0]), roots, -1)
+    groups = [
+        (members, answering)
+        for bit in range(32)
+        for owner in np.unique(owners)
+        if (members := (original.geom_contype >> bit & 1) * (owners == owner)).any()
+        and (answering := (original.geom_conaffinity >> bit & 1) * (roots != owner)).any()
+    ]
+    if len(groups) > 31:
+        raise UnsupportedModelError(
+            f"self_collision=False needs {len(groups)} collision groups here, and MuJoCo has 31. "
+            "Leave the pairs out with <exclude> instead."
+        )
+    for side, name in enumerate(("contype", "conaffinity")):
+        bits = getattr(mj, f"geom_{name}")
+        bits[:] = sum(group[side] << bit for bit, group in enumerate(groups))
+        getattr(mj, f"body_{name}")[:] = 0
+        np.bitwise_or.at(getattr(mj, f"body_{name}"), mj.geom_bodyid, bits)
+    return mj

@@ -1,22 +1,28 @@
 """Refuses, by name, the physics that the engine lacks, so that none is dropped in silence."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import mujoco
 import numpy as np
+from mujoco.introspect import structs
 
-from iddp_gym.dynamics.errors import UnsupportedModelError
-from iddp_gym.dynamics.loading.candidates import BOX, CAPSULE, CYLINDER, PLANE, SPHERE
+from iddp_gym.dynamics.errors import OmittedPhysicsWarning, UnsupportedModelError
+from iddp_gym.dynamics.loading.actuators import EXACT_FILTER
 from iddp_gym.dynamics.loading.names import name_of
-from iddp_gym.dynamics.loading.pairs import Pair
-from iddp_gym.dynamics.loading.tree import HINGE_JOINT, SLIDE_JOINT, disabled
+from iddp_gym.dynamics.loading.pairs import Pairs
+from iddp_gym.dynamics.loading.restraints import TENDON_EQUALITY
+from iddp_gym.dynamics.loading.transmissions import IN_PARENT, JOINT, SITE, TENDON
+from iddp_gym.dynamics.loading.tree import BALL_JOINT, disabled, enabled
+from iddp_gym.engine.collision.colliders import CONTACT_FIELDS
 
 WAY_OUT = "or plan through MuJoCo itself with ig.MujocoDynamics(model)"
 MAX_DEGREES_OF_FREEDOM = 200
 
 
-def check_size(mj: mujoco.MjModel) -> None:
+def check_plannable(mj: mujoco.MjModel) -> None:
+    """What neither the engine nor `MujocoDynamics` can take."""
     if mj.nv == 0:
         raise UnsupportedModelError("the model has no joint, so nothing can move; add one")
     if mj.nv > MAX_DEGREES_OF_FREEDOM:
@@ -25,76 +31,106 @@ def check_size(mj: mujoco.MjModel) -> None:
             f"the model has {mj.nv} degrees of freedom and the limit is {MAX_DEGREES_OF_FREEDOM}: "
             f"a plan would need about {megabytes:.0f} MB for each step. Weld or remove joints."
         )
+    remembering = (
+        ("actuator", "a delay", mj.actuator_delay),
+        ("joint", "a plastic spring (springyield)", mj.jnt_plasticadr >= 0),
+        ("tendon", "a plastic spring (springyield)", mj.tendon_plasticadr >= 0),
+    )
+    for feature in _used(mj, iter(remembering)):
+        raise beyond_the_state(feature)
 
 
-def check_support(mj: mujoco.MjModel, pairs: list[Pair]) -> None:
-    for feature in _unsupported_features(mj):
-        raise UnsupportedModelError(f"the engine lacks {feature}. Remove it, {WAY_OUT}.")
-    for pair in pairs:
-        kinds = int(mj.geom_type[pair.first]), int(mj.geom_type[pair.second])
-        on_plane = kinds[0] == PLANE and kinds[1] in (SPHERE, CAPSULE, CYLINDER, BOX)
-        if not on_plane and not set(kinds) <= {SPHERE, CAPSULE}:
-            first, second = _describe_geom(mj, pair.first), _describe_geom(mj, pair.second)
-            raise UnsupportedModelError(
-                f"the engine lacks collisions between {first} and {second}. Use spheres or "
-                "capsules, leave the pair out (with contype and conaffinity, or with "
-                f"load_model(self_collision=False) inside one robot), {WAY_OUT}."
-            )
+def beyond_the_state(feature: str) -> UnsupportedModelError:
+    return UnsupportedModelError(
+        f"{feature}, keeps state beyond (qpos, qvel, act), which a plan cannot hold. Remove it."
+    )
 
 
-def _describe_geom(mj: mujoco.MjModel, geom: int) -> str:
-    kind = mujoco.mjtGeom(mj.geom_type[geom]).name.removeprefix("mjGEOM_").lower()
-    body = name_of(mj, "body", mj.geom_bodyid[geom])
-    return f"{kind} '{name_of(mj, 'geom', geom)}' of body '{body}'"
-
-
-def _unsupported_features(mj: mujoco.MjModel) -> Iterator[str]:
-    options = {
-        "fluid forces (option density)": mj.opt.density,
-        "fluid forces (option viscosity)": mj.opt.viscosity,
+def check_support(mj: mujoco.MjModel, pairs: Pairs) -> None:
+    whole = {
         "flexible bodies (flex)": mj.nflex,
         "plugins (extension)": mj.nplugin,
-        "actuators with several inputs": mj.nu != mj.nactuator,
-        "contact overrides (flag override)": mj.opt.enableflags
-        & int(mujoco.mjtEnableBit.mjENBL_OVERRIDE),
+        "actuators with several inputs or outputs": not mj.nu == mj.nactuator == mj.nout,
     }
-    yield from (feature for feature, used in options.items() if used)
-    for kind, feature, values in _element_features(mj):
-        for index, value in enumerate(values):
-            if np.any(value):
-                yield f"{feature}, used by {kind} '{name_of(mj, kind, index)}'"
+    features = [feature for feature, used in whole.items() if used]
+    for feature in features or _used(mj, _element_features(mj, pairs)):
+        if mj.npluginstate:
+            raise beyond_the_state("a plugin (extension), as this model uses it")
+        raise UnsupportedModelError(f"the engine lacks {feature}. Remove it, {WAY_OUT}.")
 
 
-def _element_features(mj: mujoco.MjModel) -> Iterator[tuple[str, str, Any]]:
+def check_mujoco_calls(mj: mujoco.MjModel) -> None:
+    """An error inside MuJoCo would end the process, so their causes are ruled out beforehand."""
+    fields = getattr(structs.STRUCTS.get("mjPreContact"), "fields", ())
+    if tuple(field.name for field in fields) != CONTACT_FIELDS:
+        raise UnsupportedModelError(
+            f"the engine cannot call the colliders of MuJoCo {mujoco.__version__}. Install "
+            f"MuJoCo 4.2, {WAY_OUT}."
+        )
+    needed = (
+        2**16 + 2**11 * mj.opt.ccd_iterations + 2**8 * (mj.npolygonmax + mj.nmeshdegmax + mj.nv)
+    )
+    if mj.narena < needed:
+        raise UnsupportedModelError(
+            f"the model gives MuJoCo {mj.narena:,} bytes, and it may need {needed:,}. Raise or "
+            "remove the memory in its <size>."
+        )
+
+
+def warn_of_omissions(*features: tuple[str, Any]) -> None:
+    if names := [name for name, used in features if used]:
+        message = f"the model's {' and '.join(names)} is left out; a plan can do without it"
+        warnings.warn(message, OmittedPhysicsWarning, stacklevel=1)
+
+
+def noslip(mj: mujoco.MjModel) -> tuple[str, Any]:
+    return "noslip solver (option noslip_iterations)", mj.opt.noslip_iterations
+
+
+def sleep(mj: mujoco.MjModel) -> tuple[str, Any]:
+    return "sleeping (flag sleep)", enabled(mj, "SLEEP")
+
+
+def _used(mj: mujoco.MjModel, features: Iterator[tuple[str, str, Any]]) -> Iterator[str]:
+    for kind, feature, values in features:
+        for index in np.nonzero(values)[0][:1]:
+            yield f"{feature}, used by {kind} '{name_of(mj, kind, index)}'"
+
+
+def _element_features(mj: mujoco.MjModel, pairs: Pairs) -> Iterator[tuple[str, str, Any]]:
     """For each feature, what is non-zero in the elements that use it."""
     if not disabled(mj, "CONSTRAINT", "EQUALITY"):
-        yield "equality", "equality constraints", mj.eq_active0
-    for field in ("limited", "stiffness", "stiffnesspoly", "damping", "dampingpoly"):
-        yield "tendon", f"tendon forces ({field})", getattr(mj, f"tendon_{field}")
-    for field in ("frictionloss", "armature"):
-        yield "tendon", f"tendon forces ({field})", getattr(mj, f"tendon_{field}")
-    yield "body", "gravity compensation (gravcomp)", mj.body_gravcomp
+        yield "equality", "equalities of flexes", mj.eq_active0 & (mj.eq_type > TENDON_EQUALITY)
+    yield "tendon", "polynomial stiffness", mj.tendon_stiffnesspoly
+    yield "tendon", "polynomial damping", mj.tendon_dampingpoly
+    yield "tendon", "a tendon's armature", mj.tendon_armature
+    yield "tendon", "a tendon's actuatorfrcrange", mj.tendon_actfrclimited
+    yield "tendon", "capstan friction", mj.tendon_capnum
     yield "joint", "polynomial stiffness", mj.jnt_stiffnesspoly
     yield "joint", "polynomial damping", mj.dof_dampingpoly[mj.jnt_dofadr]
-    yield "joint", "plastic springs (springyield)", mj.jnt_plasticadr >= 0
+    colliding = np.isin(np.arange(mj.ngeom), pairs.geoms)
+    fields = mj.geom_type == int(mujoco.mjtGeom.mjGEOM_SDF)
+    yield "geom", "signed distance fields (sdf)", fields & colliding
     yield "geom", "adhesion", mj.geom_adhesion
     yield "geom", "moving surfaces (surfacevel)", mj.geom_surfacevel
     yield "pair", "adhesion", mj.pair_adhesion
     yield "pair", "solreffriction", mj.pair_solreffriction
 
-    on_joint = mj.actuator_trntype == int(mujoco.mjtTrn.mjTRN_JOINT)
-    in_parent = mj.actuator_trntype == int(mujoco.mjtTrn.mjTRN_JOINTINPARENT)
-    yield "actuator", "transmissions through tendons, sites or bodies", ~(on_joint | in_parent)
-    scalar = np.isin(mj.jnt_type[mj.actuator_trnid[:, 0]], (HINGE_JOINT, SLIDE_JOINT))
-    yield "actuator", "activation dynamics (dyntype)", mj.actuator_dyntype
-    yield "actuator", "gains that are not fixed (gaintype)", mj.actuator_gaintype
-    affine = int(mujoco.mjtBias.mjBIAS_AFFINE)
-    yield "actuator", "biases that are not affine (biastype)", mj.actuator_biastype > affine
-    servo = mj.actuator_biastype == affine
+    kinds, targets = mj.actuator_trntype, mj.actuator_trnid
+    yield "actuator", "adhesion and other transmissions through bodies", kinds > SITE
     yield (
         "actuator",
-        "servos and jointinparent on ball and free joints",
-        ~scalar & (servo | in_parent),
+        "muscles, motors and other dynamics (dyntype)",
+        mj.actuator_dyntype > EXACT_FILTER,
     )
-    for field in ("armature", "damping", "dampingpoly", "delay"):
-        yield "actuator", f"an actuator's own {field}", getattr(mj, f"actuator_{field}")
+    yield "actuator", "several activations (actdim)", mj.actuator_actnum > 1
+    affine = int(mujoco.mjtGain.mjGAIN_AFFINE), int(mujoco.mjtBias.mjBIAS_AFFINE)
+    yield "actuator", "gains that are not affine (gaintype)", mj.actuator_gaintype > affine[0]
+    yield "actuator", "biases that are not affine (biastype)", mj.actuator_biastype > affine[1]
+    balls = np.isin(kinds, (JOINT, IN_PARENT))
+    balls &= np.isin(targets[:, 0], np.flatnonzero(mj.jnt_type == BALL_JOINT))
+    turning = balls | ((kinds == SITE) & (targets[:, 1] >= 0) & mj.actuator_gear[:, 3:].any(axis=1))
+    servo = (mj.actuator_biastype == affine[1]) & (mj.actuator_biasprm[:, 1] != 0)
+    yield "actuator", "position servos on a ball joint or a site's rotation", turning & servo
+    yield "actuator", "polynomial damping", mj.actuator_dampingpoly
+    yield "actuator", "a tendon's armature", mj.actuator_armature * (kinds == TENDON)

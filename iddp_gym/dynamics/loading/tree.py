@@ -1,4 +1,4 @@
-"""A MuJoCo model's bodies, joints and actuators as the engine's links."""
+"""A MuJoCo model's bodies and joints as the engine's links."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,7 @@ import mujoco
 import numpy as np
 from numpy.typing import NDArray
 
-from iddp_gym.engine.model import ACTUATOR, BALL, DOF, HINGE, LINK, SLIDE
+from iddp_gym.engine.model import BALL, DOF, HINGE, LINK, SLIDE
 from iddp_gym.support.types import Array, Indices, Records
 
 FREE_JOINT = int(mujoco.mjtJoint.mjJNT_FREE)
@@ -30,6 +30,15 @@ def disabled(mj: mujoco.MjModel, *flags: str) -> bool:
     )
 
 
+def enabled(mj: mujoco.MjModel, flag: str) -> bool:
+    return bool(mj.opt.enableflags & int(getattr(mujoco.mjtEnableBit, f"mjENBL_{flag}")))
+
+
+def flat_frame(frame: Array) -> Array:
+    """A position, then a rotation by columns."""
+    return np.concatenate([frame[:3, 3], frame[:3, :3].T.ravel()])
+
+
 def pose(position: Any, quaternion: Any = (1.0, 0.0, 0.0, 0.0)) -> Array:
     rotation = np.zeros(9)
     mujoco.mju_quat2Mat(rotation, np.asarray(quaternion, dtype=float))
@@ -38,13 +47,38 @@ def pose(position: Any, quaternion: Any = (1.0, 0.0, 0.0, 0.0)) -> Array:
     return matrix
 
 
+def inertial_pose(mj: mujoco.MjModel, body: int) -> Array:
+    return _snapped(
+        pose(mj.body_ipos[body], mj.body_iquat[body]), mj.body_sameframe[body], np.eye(4)
+    )
+
+
+def part_pose(mj: mujoco.MjModel, kind: str, index: int) -> Array:
+    """That of a "geom" or a "site", in its body."""
+    position, quaternion, body, same = (
+        getattr(mj, f"{kind}_{field}")[index] for field in ("pos", "quat", "bodyid", "sameframe")
+    )
+    return _snapped(pose(position, quaternion), same, inertial_pose(mj, body))
+
+
+def _snapped(frame: Array, same: int, inertial: Array) -> Array:
+    """MuJoCo takes a frame that is within 1e-6 of its body's, or of its inertia's, to be that."""
+    name = mujoco.mjtSameFrame(int(same)).name
+    if not name.endswith("NONE"):
+        columns = 3 if name.endswith("ROT") else 4
+        frame[:, :columns] = (inertial if "INERTIA" in name else np.eye(4))[:, :columns]
+    return frame
+
+
 def build_tree(mj: mujoco.MjModel) -> Tree:
-    links = np.zeros(1 + mj.njnt + 3 * int((mj.jnt_type == FREE_JOINT).sum()), LINK)
+    links = np.zeros(1 + mj.nmocap + mj.njnt + 3 * int((mj.jnt_type == FREE_JOINT).sum()), LINK)
     body_links, body_poses = np.zeros(mj.nbody, np.int64), np.tile(np.eye(4), (mj.nbody, 1, 1))
-    last = 0
+    last = mj.nmocap
     for body in range(1, mj.nbody):
         parent = body_links[mj.body_parentid[body]]
         body_pose = body_poses[mj.body_parentid[body]] @ pose(mj.body_pos[body], mj.body_quat[body])
+        if mj.body_mocapid[body] >= 0:
+            parent, body_pose = 1 + mj.body_mocapid[body], np.eye(4)
         for joint in range(mj.body_jntadr[body], mj.body_jntadr[body] + mj.body_jntnum[body]):
             if mj.jnt_type[joint] == FREE_JOINT:  # its coordinates are the pose itself
                 body_pose = np.eye(4)
@@ -54,7 +88,7 @@ def build_tree(mj: mujoco.MjModel) -> Tree:
                 links[last].parent = parent
                 parent, body_pose = last, np.linalg.inv(frame)
         body_links[body], body_poses[body] = parent, body_pose
-    for index in range(1, len(links)):
+    for index in range(1 + mj.nmocap, len(links)):
         _weld_masses(links[index], mj, np.flatnonzero(body_links == index), body_poses)
 
     dofs, moves = _build_dofs(mj), np.zeros((len(links), mj.nv), bool)
@@ -100,7 +134,7 @@ def _weld_masses(link: Any, mj: mujoco.MjModel, bodies: Indices, body_poses: Arr
     link.mass = mj.body_mass[bodies].sum()
     if link.mass == 0.0:
         return
-    frames = np.array([body_poses[b] @ pose(mj.body_ipos[b], mj.body_iquat[b]) for b in bodies])
+    frames = np.array([body_poses[b] @ inertial_pose(mj, b) for b in bodies])
     link.centre = mj.body_mass[bodies] @ frames[:, :3, 3] / link.mass
     inertia = np.zeros((3, 3))
     for body, frame in zip(bodies, frames, strict=True):
@@ -113,37 +147,22 @@ def _weld_masses(link: Any, mj: mujoco.MjModel, bodies: Indices, body_poses: Arr
 def _build_dofs(mj: mujoco.MjModel) -> Records:
     dofs: Records = np.zeros(mj.nv, DOF)
     joints = mj.dof_jntid
-    dofs["parent"], dofs["armature"] = mj.dof_parentid, mj.dof_armature
-    dofs["damping"] = 0.0 if disabled(mj, "DAMPER") else mj.dof_damping
+    dofs["parent"] = mj.dof_parentid
+    # An actuator's own armature and damping reach its joint through the square of its gear.
+    on_joint = mj.actuator_trntype <= int(mujoco.mjtTrn.mjTRN_JOINTINPARENT)
+    driving = (joints[:, None] == mj.actuator_trnid[:, 0]) & on_joint
+    gears = driving * mj.actuator_gear[mj.actuator_outadr, 0] ** 2
+    dofs["armature"] = mj.dof_armature + gears @ mj.actuator_armature
+    dofs["damping"] = (
+        0.0 if disabled(mj, "DAMPER") else mj.dof_damping + gears @ mj.actuator_damping
+    )
     limited = mj.jnt_actfrclimited[joints, None]
     dofs["force_range"] = np.where(limited, mj.jnt_actfrcrange[joints], UNLIMITED)
+    if disabled(mj, "ACTUATION"):  # gravity compensation by actuators goes with them
+        dofs["force_range"] = 0.0
     tree_sizes = np.bincount(mj.dof_treeid)[mj.dof_treeid]
-    dofs["loose"] = (mj.jnt_type[joints] == FREE_JOINT) & (tree_sizes == 6)
+    dofs["gyroscopic"] = (mj.jnt_type[joints] == FREE_JOINT) & (tree_sizes == 6)
     return dofs
-
-
-def build_actuators(mj: mujoco.MjModel) -> Records:
-    actuators = np.zeros(mj.nu, ACTUATOR)
-    for k, motor in enumerate(actuators):
-        joint, gear = mj.actuator_trnid[k, 0], mj.actuator_gear[k]
-        motor.qpos, motor.first_dof, motor.gear = mj.jnt_qposadr[joint], mj.jnt_dofadr[joint], gear
-        motor.end_dof = motor.first_dof + (mj.dof_jntid == joint).sum()
-        motor.force_range = UNLIMITED
-        group = int(mj.actuator_group[k])
-        if disabled(mj, "ACTUATION") or (0 <= group <= 30 and mj.opt.disableactuator >> group & 1):
-            continue
-        motor.gain = mj.actuator_gainprm[k, 0]
-        if mj.actuator_biastype[k] == int(mujoco.mjtBias.mjBIAS_AFFINE):
-            bias = mj.actuator_biasprm[k, :3] * (1.0, gear[0], gear[0])
-            motor.offset, motor.position_gain, motor.velocity_gain = bias
-        if mj.actuator_forcelimited[k]:
-            motor.force_range = mj.actuator_forcerange[k]
-    return actuators
-
-
-def control_range(mj: mujoco.MjModel) -> Array:
-    limited = mj.actuator_ctrllimited[:, None] & (not disabled(mj, "CLAMPCTRL"))
-    return np.ascontiguousarray(np.where(limited, mj.actuator_ctrlrange, UNLIMITED).T)
 
 
 def quaternion_starts(mj: mujoco.MjModel) -> Indices:

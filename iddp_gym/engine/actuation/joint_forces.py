@@ -1,34 +1,31 @@
-"""Dampers, springs and actuators, and their derivatives."""
+"""The forces on joints from their own dampers and springs, and through transmissions."""
 
 from iddp_gym.compiled.jit import inline, stage
 from iddp_gym.compiled.rotations import load_quaternion, logarithm_jacobian, rotation_between
 from iddp_gym.compiled.vectors import Vector
+from iddp_gym.engine.actuation.actuators import add_input_derivatives, drive_actuators
+from iddp_gym.engine.actuation.transmissions import acting_moment
 from iddp_gym.engine.data import Data
 from iddp_gym.engine.model import BALL, Model
-from iddp_gym.engine.regions import WITHIN, Regions, clamp
+from iddp_gym.engine.regions import FIRST_DOF_SLOT, WITHIN, Regions, clamp
 from iddp_gym.support.types import Array, Record
 
 
 @stage
 def add_joint_forces(m: Model, d: Data, x: Array, u: Array, regions: Regions) -> None:
-    nv, nu = len(m.dofs), len(m.actuators)
-    nq, first_slot = len(x) - nv, len(m.constraints)
-    for j in range(nv):
-        d.dofs[j].actuation = d.dofs[j].actuator_damping = 0.0
-    for k in range(nu):
-        motor = m.actuators[k]
-        force = motor.gain * u[k] + motor.offset + motor.position_gain * x[motor.qpos]
-        force += motor.velocity_gain * x[nq + motor.first_dof]
-        force = clamp(regions, first_slot + k, force, motor.force_range[0], motor.force_range[1])
-        for j in range(motor.first_dof, motor.end_dof):
-            d.dofs[j].actuation += motor.gear[j - motor.first_dof] * force
-        if regions.labels[first_slot + k] == WITHIN:
-            d.dofs[motor.first_dof].actuator_damping -= motor.gear[0] * motor.velocity_gain
-    for j in range(nv):
+    nq = m.options[0].nq
+    drive_actuators(m, d.transmissions, x, u, regions)
+    for t in range(m.options[0].driven):
+        transmission, force = m.transmissions[t], d.transmissions[t].force
+        for e in range(transmission.first, transmission.end):
+            if transmission.actuated:
+                d.dofs[m.entries[e].dof].actuation += d.moments[e] * force
+            else:
+                d.smooth_force[m.entries[e].dof] += d.moments[e] * force
+    for j in range(len(m.dofs)):
         lower, upper = m.dofs[j].force_range[0], m.dofs[j].force_range[1]
-        actuation = clamp(regions, first_slot + nu + j, d.dofs[j].actuation, lower, upper)
-        if regions.labels[first_slot + nu + j] != WITHIN:
-            d.dofs[j].actuator_damping = 0.0
+        actuation = clamp(regions, FIRST_DOF_SLOT + j, d.dofs[j].actuation, lower, upper)
+        d.dofs[j].saturated = regions.labels[FIRST_DOF_SLOT + j] != WITHIN
         d.smooth_force[j] += actuation - m.dofs[j].damping * x[nq + j]
     for i in range(1, len(m.links)):
         link = m.links[i]
@@ -41,17 +38,20 @@ def add_joint_forces(m: Model, d: Data, x: Array, u: Array, regions: Regions) ->
 
 
 @stage
-def add_joint_force_derivatives(m: Model, x: Array, regions: Regions, out: Array) -> None:
-    """out += ∂force/∂(q, v, u)."""
-    nv, nu, first_slot = len(m.dofs), len(m.actuators), len(m.constraints)
-    for k in range(nu):
-        motor = m.actuators[k]
-        for j in range(motor.first_dof, motor.end_dof):
-            if regions.labels[first_slot + k] == regions.labels[first_slot + nu + j] == WITHIN:
-                gear = motor.gear[j - motor.first_dof]
-                out[j, motor.first_dof] += gear * motor.position_gain
-                out[j, nv + motor.first_dof] += gear * motor.velocity_gain
-                out[j, 2 * nv + k] += gear * motor.gain
+def add_joint_force_derivatives(m: Model, d: Data, x: Array, out: Array) -> None:
+    """out += ∂force/∂(x, u), but for how curved transmissions change with the positions."""
+    nv = len(m.dofs)
+    for t in range(m.options[0].driven):
+        transmission, state = m.transmissions[t], d.transmissions[t]
+        by_length = 0.0 if transmission.curved else state.by_length
+        for e in range(transmission.first, transmission.end):
+            j, moment = m.entries[e].dof, acting_moment(m, d.dofs, d.moments, t, e)
+            for other in range(transmission.first, transmission.end):
+                k = m.entries[other].dof
+                out[j, k] += moment * by_length * d.moments[other]
+                out[j, nv + k] += moment * state.by_speed * d.moments[other]
+            if t < len(m.actuators):
+                add_input_derivatives(m, t, state, moment * state.by_input, out[j])
     for j in range(nv):
         out[j, nv + j] -= m.dofs[j].damping
     for i in range(1, len(m.links)):

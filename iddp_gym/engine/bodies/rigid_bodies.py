@@ -39,11 +39,16 @@ from iddp_gym.support.types import Array, Record, Records
 
 
 @stage
-def place_links(links: Records, origin: int, x: Array, states: Records, dofs: Records) -> None:
+def place_links(
+    links: Records, mocap: Array, origin: int, x: Array, states: Records, dofs: Records
+) -> None:
     """Poses, joint axes and inertias, with positions measured from link `origin`."""
     store_matrix(states[0].rotation, IDENTITY)
     store(states[0].position, ZERO)
-    for i in range(1, len(links)):
+    for i in range(len(mocap)):
+        store_matrix(states[1 + i].rotation, to_matrix(load_quaternion(mocap[i], 3)))
+        store(states[1 + i].position, load(mocap[i]))
+    for i in range(1 + len(mocap), len(links)):
         link = links[i]
         parent = states[link.parent]
         parent_rotation = load_matrix(parent.rotation)
@@ -70,6 +75,8 @@ def place_links(links: Records, origin: int, x: Array, states: Records, dofs: Re
         link, state = links[i], states[i]
         position, rotation = subtract(load(state.position), shift), load_matrix(state.rotation)
         store(state.position, position)
+        if i <= len(mocap):
+            continue
         if link.joint == SLIDE:
             store6(dofs[link.first_dof].axis, (ZERO, rotation[2]))
         else:

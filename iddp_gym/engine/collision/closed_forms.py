@@ -1,4 +1,4 @@
-"""The distance, point and frame of each contact candidate, and how they move with the joints.
+"""The distance, point and frame of a contact between simple shapes, and how they move.
 
 A contact's normal points from its first shape to its second. Points and tangents follow MuJoCo's
 colliders, because a pyramidal friction cone is not the same in all directions.
@@ -25,44 +25,63 @@ from iddp_gym.compiled.vectors import (
     subtract,
 )
 from iddp_gym.engine.bodies.spatial import Spatial, velocity_at
-from iddp_gym.engine.data import Data
-from iddp_gym.engine.model import PLANE_CORNER, PLANE_RIM, PLANE_ROUND, SEGMENTS, Model
-from iddp_gym.support.types import Record
+from iddp_gym.engine.model import PLANE_CORNER, PLANE_RIM, PLANE_ROUND, SEGMENTS
+from iddp_gym.support.types import Record, Records
 
 # Directions whose sine is below this count as parallel.
 _PARALLEL = 1e-8
+_PARALLEL_CAPSULES = 1e-4  # MuJoCo's
 
 
 @stage
-def collide(m: Model, d: Data) -> None:
-    """Place the shapes, then find every candidate's distance, point and normal."""
-    for i in range(len(m.shapes)):
-        shape, placed = m.shapes[i], d.shapes[i]
-        link = d.links[shape.link]
+def place_shapes(shapes: Records, links: Records, states: Records) -> None:
+    for i in range(len(shapes)):
+        shape, placed = shapes[i], states[i]
+        link = links[shape.link]
         rotation = load_matrix(link.rotation)
         store(placed.centre, add(load(link.position), apply(rotation, load(shape.centre))))
         store(placed.arm, apply(rotation, load(shape.arm)))
         store(placed.spoke, apply(rotation, load(shape.spoke)))
-    for c in range(m.options[0].contacts):
-        contact, state = m.constraints[c], d.constraints[c]
-        first, second = d.shapes[contact.first], d.shapes[contact.second]
-        radius, first_radius = m.shapes[contact.second].radius, m.shapes[contact.first].radius
-        normal, centre = load(first.arm), load(second.centre)
-        if contact.kind == SEGMENTS:
-            start, centre = _closest_points(first, second, state)
-            span = length(subtract(centre, start))
-            normal = scale(subtract(centre, start), 1.0 / span) if span > 0.0 else IDENTITY[0]
-            distance = span - first_radius - radius
+
+
+@inline
+def count_contacts(contact: Record, first: Record, second: Record) -> int:
+    """Parallel capsules touch at both ends of their overlap."""
+    return 2 if contact.kind == SEGMENTS and _are_parallel(load(first.arm), load(second.arm)) else 1
+
+
+@stage
+def locate(
+    contact: Record,
+    shapes: Records,
+    placed: Records,
+    links: Records,
+    end: float,
+    every_corner: bool,
+    state: Record,
+) -> None:
+    """Find a contact's distance, point and normal. `end` is that of an overlap: ±1, or 0."""
+    first, second = placed[contact.first], placed[contact.second]
+    radius, hidden = shapes[contact.second].radius, False
+    normal, centre = load(first.arm), load(second.centre)
+    if contact.kind == SEGMENTS:
+        start, centre = closest_points(first, second, end, state)
+        span = length(subtract(centre, start))
+        normal = scale(subtract(centre, start), 1.0 / span) if span > 0.0 else IDENTITY[0]
+        distance = span - shapes[contact.first].radius - radius
+    else:
+        if contact.kind == PLANE_RIM:
+            centre = add(centre, _rim_offset(contact, second, normal, ZERO)[0])
+        elif contact.kind == PLANE_CORNER:
+            rotation = load_matrix(links[shapes[contact.second].link].rotation)
+            corner = apply(rotation, load(contact.offset))
+            centre, hidden = add(centre, corner), dot(normal, corner) > 0.0 and not every_corner
         else:
-            if contact.kind == PLANE_RIM:
-                centre = add(centre, _rim_offset(contact, second, normal, ZERO)[0])
-            else:
-                centre = add_scaled(centre, load(second.arm), contact.side)
-            distance = dot(normal, subtract(centre, load(first.centre))) - radius
-        store(state.normal, normal)
-        store(state.point, add_scaled(centre, normal, -radius - contact.midway * distance))
-        upper_corner = contact.kind == PLANE_CORNER and dot(normal, load(second.arm)) > 0.0
-        state.distance = math.inf if upper_corner and not contact.anticipates else distance
+            centre = add_scaled(centre, load(second.arm), contact.side)
+        distance = dot(normal, subtract(centre, load(first.centre))) - radius
+    store(state.normal, normal)
+    store(state.point, add_scaled(centre, normal, -radius - contact.midway * distance))
+    state.distance = math.inf if hidden else distance
 
 
 @stage
@@ -81,8 +100,8 @@ def contact_motion(
     radius: float,
     first_motion: Spatial,
     second_motion: Spatial,
-) -> tuple[Vector, Vector]:
-    """The velocity of the contact point and the spin of its frame, as the two shapes move."""
+) -> tuple[Vector, Vector, float]:
+    """The rates of the point, the normal and the distance, as the two shapes move."""
     normal, point = load(state.normal), load(state.point)
     depth = radius + contact.midway * state.distance
     centre = add_scaled(point, normal, depth)
@@ -105,14 +124,18 @@ def contact_motion(
         gap_rate = centre_rate
     distance_rate = dot(normal, gap_rate)
     point_rate = add_scaled(centre_rate, normal, -contact.midway * distance_rate)
-    point_rate = add_scaled(point_rate, normal_rate, -depth)
+    return add_scaled(point_rate, normal_rate, -depth), normal_rate, distance_rate
 
+
+@inline
+def frame_spin(
+    contact: Record, second: Record, state: Record, normal_rate: Vector, second_spin: Vector
+) -> Vector:
+    normal, tangent = load(state.normal), load(state.tangent)
     hint, carried = _tangent_hint(contact, second, normal)
-    hint_rate = cross(second_motion[0], hint) if carried else ZERO
-    tangent = load(state.tangent)
+    hint_rate = cross(second_spin, hint) if carried else ZERO
     swing = dot(cross(normal, tangent), add_scaled(hint_rate, normal_rate, -dot(normal, hint)))
-    spin = add_scaled(cross(normal, normal_rate), normal, swing / dot(tangent, hint))
-    return point_rate, spin
+    return add_scaled(cross(normal, normal_rate), normal, swing / dot(tangent, hint))
 
 
 @inline
@@ -142,7 +165,7 @@ def _rim_offset(
         spoke, spoke_rate = scale(downhill, radius), scale(reject(rate, downhill), radius / tilt)
     sideways = cross(spoke, axis)
     sideways_rate = add(cross(spoke_rate, axis), cross(spoke, axis_rate))
-    down, across = contact.rim[0], contact.rim[1]
+    down, across = contact.offset[0], contact.offset[1]
     arm = scale(arm, contact.side)
     return (
         add_scaled(add_scaled(arm, spoke, down), sideways, across),
@@ -151,23 +174,31 @@ def _rim_offset(
 
 
 @inline
-def _closest_points(first: Record, second: Record, state: Record) -> tuple[Vector, Vector]:
-    """On two segments, either of which may be a point."""
+def _are_parallel(a: Vector, b: Vector) -> bool:
+    squares, normal = dot(a, a) * dot(b, b), cross(a, b)
+    return squares > 0.0 and dot(normal, normal) <= _PARALLEL_CAPSULES**2 * squares
+
+
+@stage
+def closest_points(
+    first: Record, second: Record, end: float, state: Record
+) -> tuple[Vector, Vector]:
+    """On two segments, either of which may be a point; if parallel, at this end of the overlap."""
     a, b = load(first.arm), load(second.arm)
     gap = subtract(load(second.centre), load(first.centre))
     aa, ab, bb, ag, bg = dot(a, a), dot(a, b), dot(b, b), dot(a, gap), dot(b, gap)
-    determinant = aa * bb - ab * ab
-    s = t = 0.0
-    if determinant > 1e-14 * aa * bb:
-        s = min(max((ag * bb - ab * bg) / determinant, -1.0), 1.0)
-    elif aa > 0.0:  # parallel: the middle of the overlap
+    s = end
+    if _are_parallel(a, b) and end == 0.0:
         low, high = (ag - abs(ab)) / aa, (ag + abs(ab)) / aa
         s = 0.5 * (min(max(low, -1.0), 1.0) + min(max(high, -1.0), 1.0))
-    if bb > 0.0:
-        t = (ab * s - bg) / bb
-        if abs(t) > 1.0:
-            t = math.copysign(1.0, t)
-            s = min(max((ag + ab * t) / aa, -1.0), 1.0) if aa > 0.0 else 0.0
+    elif not _are_parallel(a, b):
+        normal = cross(a, b)
+        s = dot(cross(gap, b), normal) / dot(normal, normal) if bb > 0.0 else ag / aa
+        s = min(max(s, -1.0), 1.0) if aa > 0.0 else 0.0
+    t = (ab * s - bg) / bb if bb > 0.0 else 0.0
+    if abs(t) > 1.0:
+        t = math.copysign(1.0, t)
+        s = min(max((ag + ab * t) / aa, -1.0), 1.0) if aa > 0.0 else 0.0
     state.along[0], state.along[1] = s, t
     return add_scaled(load(first.centre), a, s), add_scaled(load(second.centre), b, t)
 
@@ -191,7 +222,7 @@ def _closest_point_rates(
     second_pull = dot(b, gap_rate) + dot(cross(second_spin, b), gap)
     determinant = aa * bb - ab * ab
     s_rate = t_rate = 0.0
-    if first_free and second_free and determinant > 1e-14 * aa * bb:
+    if first_free and second_free and determinant > 0.0:
         s_rate = (first_pull * bb - ab * second_pull) / determinant
     elif first_free and not second_free:
         s_rate = first_pull / aa

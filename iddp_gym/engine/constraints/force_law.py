@@ -3,20 +3,29 @@
 import math
 
 from iddp_gym.compiled.jit import inline, stage
-from iddp_gym.engine.model import INTERVAL, PYRAMID
+from iddp_gym.engine.constraints.smoothing import project_smoothly
+from iddp_gym.engine.model import INTERVAL, LINE, PYRAMID
 from iddp_gym.engine.regions import SEPARATE, SLIP, STICK, WITHIN, Regions, clamp, settle
 from iddp_gym.support.types import Record, Records
 
 
 @stage
-def project(constraint: Record, slot: int, rows: Records, step: float, regions: Regions) -> None:
+def project(
+    constraint: Record, state: Record, rows: Records, step: float, width: float, regions: Regions
+) -> None:
     """Set the force, and its Jacobian, at the residual `step` along the search direction."""
-    at, size = constraint.row, constraint.rows
+    at, size, slot = state.row, constraint.rows, state.slot
     for i in range(size):
         rows[at + i].force = -(rows[at + i].residual + step * rows[at + i].change)
         for j in range(6):
             rows[at + i].slope[j] = 0.0
-    if constraint.force_set == INTERVAL:
+    if constraint.force_set == LINE:
+        rows[at].slope[0] = 1.0
+        settle(regions, slot, STICK)
+    elif width > 0.0:
+        project_smoothly(constraint, rows, at, width)
+        settle(regions, slot, STICK)
+    elif constraint.force_set == INTERVAL:
         row = rows[at]
         bound = constraint.bound / row.scale
         row.force = clamp(regions, slot, row.force, -bound, bound)

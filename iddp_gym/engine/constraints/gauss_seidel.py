@@ -21,40 +21,38 @@ _MAX_SWEEPS = 1_000_000
 @stage
 def solve_gauss_seidel(m: Model, d: Data, a: Array, regions: Regions) -> bool:
     """Find `a` over the admitted constraints. False if it does not converge."""
-    nv = len(a)
+    nv, width = len(a), m.options[0].width
     copy_matrix(d.mass, d.factor)
     if not cholesky(d.factor, nv):
         return False
     mobility = d.weighted_jacobian  # each row holds M⁻¹ Jᵀ for one force
-    for n in range(d.admitted[-1]):
-        constraint = m.constraints[d.admitted[n]]
-        for r in range(constraint.row, constraint.row + constraint.rows):
-            row = d.rows[r]
-            row.free_residual = row.residual - inner(d.jacobian[r], a)
-            row.estimate = 0.0
-            copy(d.jacobian[r], mobility[r])
-            cholesky_solve(d.factor, nv, mobility[r])
+    for r in range(d.pool[0].rows):
+        row = d.rows[r]
+        row.free_residual = row.residual - inner(a, d.jacobian[r])
+        row.estimate = 0.0
+        copy(d.jacobian[r], mobility[r])
+        cholesky_solve(d.factor, nv, mobility[r])
     copy(d.smooth_force, a)
     cholesky_solve(d.factor, nv, a)
 
     for _ in range(_MAX_SWEEPS):
         error = allowed = 0.0
-        for n in range(d.admitted[-1]):
-            c = d.admitted[n]
-            constraint = m.constraints[c]
-            rows = range(constraint.row, constraint.row + constraint.rows)
-            # A pyramid's force is no projection, so it is relaxed toward its closed form instead.
-            relaxed = constraint.force_set == PYRAMID
+        for n in range(d.pool[0].size):
+            state = d.constraints[n]
+            constraint = m.constraints[state.candidate]
+            rows = range(state.row, state.row + constraint.rows)
+            # A force that is no projection is relaxed toward its closed form instead.
+            relaxed = constraint.force_set == PYRAMID or width > 0.0
             stiffness = 1.0
             for r in rows:
                 gain = 2.0 * constraint.rows if relaxed else 1.0
                 stiffness += gain * inner(d.jacobian[r], mobility[r])
             for r in rows:
                 row = d.rows[r]
-                row.residual = row.free_residual + inner(d.jacobian[r], a)
+                row.residual = row.free_residual + inner(a, d.jacobian[r])
                 target = row.estimate - (row.estimate + row.residual) / stiffness
                 row.change = 0.0 if relaxed else -target - row.residual
-            project(constraint, c, d.rows, 1.0, regions)
+            project(constraint, state, d.rows, 1.0, width, regions)
             for r in rows:
                 row = d.rows[r]
                 change = (row.force - row.estimate) / (stiffness if relaxed else 1.0)
@@ -65,9 +63,7 @@ def solve_gauss_seidel(m: Model, d: Data, a: Array, regions: Regions) -> bool:
                 floor = _ROUNDING * (abs(row.free_residual) + stiffness * abs(row.estimate))
                 allowed = max(allowed, _TOLERANCE * abs(row.estimate) + floor)
         if not error > allowed:
-            for n in range(d.admitted[-1]):
-                constraint = m.constraints[d.admitted[n]]
-                for r in range(constraint.row, constraint.row + constraint.rows):
-                    d.rows[r].residual = d.rows[r].free_residual + inner(d.jacobian[r], a)
+            for r in range(d.pool[0].rows):
+                d.rows[r].residual = d.rows[r].free_residual + inner(a, d.jacobian[r])
             return True
     return False

@@ -4,12 +4,13 @@ Its gradient is the inverse dynamics r(a) = M a - τ - Jᵀ f(a), with f the clo
 """
 
 from iddp_gym.compiled.jit import inline, stage
-from iddp_gym.compiled.linalg import add_row, cholesky, cholesky_solve, copy_matrix, inner
+from iddp_gym.compiled.lanes import add_scaled_lanes, load_lanes, store_lanes, zero_lanes
+from iddp_gym.compiled.linalg import cholesky, cholesky_solve, inner, multiply_symmetric
 from iddp_gym.engine.constraints.force_law import project
 from iddp_gym.engine.data import Data
 from iddp_gym.engine.model import Model
 from iddp_gym.engine.regions import SEPARATE, Regions
-from iddp_gym.support.types import Array, Indices, Records
+from iddp_gym.support.types import Array
 
 _TOLERANCE = 1e-13  # of the gradient, relative to the forces that it sums
 _MAX_ITERATIONS = 200
@@ -29,32 +30,28 @@ def solve_newton(m: Model, d: Data, a: Array, regions: Regions) -> bool:
         for j in range(nv):
             d.direction[j] = -d.gradient[j]
         cholesky_solve(d.factor, nv, d.direction)
-        step = _search_line(m, d, regions) if d.admitted[-1] > 0 else 1.0
+        step = _search_line(m, d, regions) if d.pool[0].size > 0 else 1.0
         for j in range(nv):
             a[j] += step * d.direction[j]
-        if d.admitted[-1] == 0:
+        if d.pool[0].size == 0:
             return True
         # Updated, not recomputed: fresh rounding in a stiff residual would hide convergence.
-        for n in range(d.admitted[-1]):
-            constraint = m.constraints[d.admitted[n]]
-            for row in range(constraint.row, constraint.row + constraint.rows):
-                d.rows[row].residual += step * d.rows[row].change
+        for row in range(d.pool[0].rows):
+            d.rows[row].residual += step * d.rows[row].change
         if inner(d.direction, d.direction) <= _TOLERANCE * _TOLERANCE * inner(a, a):
             return True
     return False
 
 
 @stage
-def project_admitted(
-    constraints: Records, admitted: Indices, rows: Records, step: float, regions: Regions
-) -> float:
+def project_admitted(m: Model, d: Data, step: float, regions: Regions) -> float:
     """Set every force; returns the work that they do along the search direction."""
+    for n in range(d.pool[0].size):
+        state = d.constraints[n]
+        project(m.constraints[state.candidate], state, d.rows, step, m.options[0].width, regions)
     work = 0.0
-    for n in range(admitted[-1]):
-        constraint = constraints[admitted[n]]
-        project(constraint, admitted[n], rows, step, regions)
-        for row in range(constraint.row, constraint.row + constraint.rows):
-            work += rows[row].force * rows[row].change
+    for row in range(d.pool[0].rows):
+        work += d.rows[row].force * d.rows[row].change
     return work
 
 
@@ -62,19 +59,17 @@ def project_admitted(
 def inverse_residual(m: Model, d: Data, a: Array) -> float:
     """gradient = M a - τ - Jᵀ f; returns the sum of the squares of its terms."""
     nv, magnitude = len(a), 0.0
+    multiply_symmetric(d.mass, a, d.momentum)
     for j in range(nv):
-        inertial = inner(d.mass[j], a)
-        d.gradient[j] = inertial - d.smooth_force[j]
-        magnitude += inertial * inertial + d.smooth_force[j] * d.smooth_force[j]
-    for n in range(d.admitted[-1]):
-        constraint = m.constraints[d.admitted[n]]
-        for row in range(constraint.row, constraint.row + constraint.rows):
-            force = d.rows[row].force
-            if force != 0.0:
-                for j in range(nv):
-                    term = d.jacobian[row, j] * force
-                    d.gradient[j] -= term
-                    magnitude += term * term
+        d.gradient[j] = d.momentum[j] - d.smooth_force[j]
+        magnitude += d.momentum[j] * d.momentum[j] + d.smooth_force[j] * d.smooth_force[j]
+    for r in range(d.pool[0].rows):
+        row, force = d.rows[r], d.rows[r].force
+        if force != 0.0:
+            for j in range(row.first, row.end):
+                term = d.jacobian[r, j] * force
+                d.gradient[j] -= term
+                magnitude += term * term
     return magnitude
 
 
@@ -86,23 +81,38 @@ def factor_newton_matrix(m: Model, d: Data, regions: Regions) -> bool:
 
 @stage
 def assemble_newton_matrix(m: Model, d: Data, regions: Regions) -> None:
-    """factor = ∂r/∂a = M + Jᵀ P' J, and keep P' J."""
-    nv = len(d.mass)
-    copy_matrix(d.mass, d.factor)
-    for n in range(d.admitted[-1]):
-        if regions.labels[d.admitted[n]] == SEPARATE:
+    """The lower triangle of factor = ∂r/∂a = M + Jᵀ P' J, and keep P' J."""
+    jacobian, weighted, four = d.jacobian, d.weighted_jacobian, zero_lanes(4)
+    for i in range(len(d.mass)):
+        for j in range(0, i + 1, 4):
+            store_lanes(load_lanes(four, d.mass, i, j), d.factor, i, j)
+    for n in range(d.pool[0].size):
+        state = d.constraints[n]
+        if regions.labels[state.slot] == SEPARATE:
             continue
-        constraint = m.constraints[d.admitted[n]]
-        at = constraint.row
-        for row in range(at, at + constraint.rows):
-            for j in range(nv):
-                d.weighted_jacobian[row, j] = 0.0
-            for k in range(constraint.rows):
-                if d.rows[row].slope[k] != 0.0:
-                    add_row(d.jacobian, at + k, d.rows[row].slope[k], d.weighted_jacobian, row)
-            for i in range(nv):
-                if d.jacobian[row, i] != 0.0:
-                    add_row(d.weighted_jacobian, row, d.jacobian[row, i], d.factor, i)
+        at, end = int(state.row), int(state.row + m.constraints[state.candidate].rows)
+        first, last = int(d.rows[at].first), int(d.rows[at].end)
+        for j in range(first // 4 * 4, last, 4):
+            for row in range(at, end):
+                total = four
+                for k in range(at, end):
+                    slope = d.rows[row].slope[k - at]
+                    total = add_scaled_lanes(total, load_lanes(four, jacobian, k, j), slope)
+                store_lanes(total, weighted, row, j)
+        for i in range(first, last):
+            for j in range(first // 4 * 4, i + 1 if _reaches(jacobian, at, end, i) else 0, 4):
+                total = load_lanes(four, d.factor, i, j)
+                for row in range(at, end):
+                    entries = load_lanes(four, weighted, row, j)
+                    total = add_scaled_lanes(total, entries, jacobian[row, i])
+                store_lanes(total, d.factor, i, j)
+
+
+@inline
+def _reaches(jacobian: Array, at: int, end: int, column: int) -> bool:
+    while at < end and jacobian[at, column] == 0.0:
+        at += 1
+    return at < end
 
 
 @inline
@@ -111,14 +121,14 @@ def _search_line(m: Model, d: Data, regions: Regions) -> float:
 
     It works on the slope alone, which keeps its digits near the optimum where the value does not.
     """
-    curvature = work = 0.0
-    for j in range(len(d.direction)):
-        curvature += d.direction[j] * inner(d.mass[j], d.direction)
-    for n in range(d.admitted[-1]):
-        constraint = m.constraints[d.admitted[n]]
-        for row in range(constraint.row, constraint.row + constraint.rows):
-            d.rows[row].change = inner(d.jacobian[row], d.direction)
-            work += d.rows[row].force * d.rows[row].change
+    multiply_symmetric(d.mass, d.direction, d.momentum)
+    curvature, work = inner(d.direction, d.momentum), 0.0
+    for r in range(d.pool[0].rows):
+        row, change = d.rows[r], 0.0
+        for j in range(row.first, row.end):
+            change += d.jacobian[r, j] * d.direction[j]
+        row.change = change
+        work += row.force * change
     first_slope = inner(d.gradient, d.direction)
     rounding = 1e-14 * abs(work)
 
@@ -129,7 +139,7 @@ def _search_line(m: Model, d: Data, regions: Regions) -> float:
             share = low_slope / (low_slope - high_slope) if attempt % 3 else 0.5
             step = low + share * (high - low)
         slope = first_slope + work + step * curvature
-        slope -= project_admitted(m.constraints, d.admitted, d.rows, step, regions)
+        slope -= project_admitted(m, d, step, regions)
         if slope > rounding - 0.01 * first_slope:
             high, high_slope = step, slope
         elif attempt > 0 and slope < 0.25 * first_slope:

@@ -1,25 +1,30 @@
 """MuJoCo's way with damping: forces are solved with M, then speeds change by h (M + h D)⁻¹ M a.
 
-D holds the joints' damping. Under `implicitfast` it also holds the actuators' velocity gains and,
-for a loose body, the derivative C of its bias force.
+D holds the joints' damping. Under `implicitfast` it also holds that of actuators, tendons and
+fluid, and for a loose body the derivative C of its bias force. Under `implicit` every body has C.
 """
 
 from iddp_gym.compiled.jit import stage
 from iddp_gym.compiled.linalg import (
+    add_row,
     cholesky,
+    cholesky_solve,
     cholesky_solve_columns,
     copy_matrix,
-    inner,
+    multiply_symmetric,
     solve_columns,
     zero_matrix,
 )
 from iddp_gym.compiled.vectors import ZERO
+from iddp_gym.engine.actuation.actuators import add_input_damping_derivatives
+from iddp_gym.engine.actuation.transmissions import add_transmission_damping
 from iddp_gym.engine.bodies.rigid_bodies import sweep_response, sweep_velocities
 from iddp_gym.engine.bodies.rigid_body_derivatives import (
     subtract_mass_derivative,
     subtract_rigid_body_derivatives,
 )
 from iddp_gym.engine.data import Data, Work
+from iddp_gym.engine.hooks import DIFFERENTIATE_DAMPING, call_mechanisms
 from iddp_gym.engine.model import IMPLICIT_DAMPING, Model
 from iddp_gym.support.types import Array
 
@@ -29,20 +34,24 @@ def damp(m: Model, d: Data, w: Work, a: Array, out: Array) -> bool:
     """out = (M + h D)⁻¹ M a."""
     nv, h = len(a), m.options[0].timestep
     copy_matrix(d.mass, w.square)
+    multiply_symmetric(d.mass, a, out)
     for j in range(nv):
         w.square[j, j] += h * m.dofs[j].damping
-        if m.options[0].damping == IMPLICIT_DAMPING:
-            w.square[j, j] += h * d.dofs[j].actuator_damping
-        w.column[j, 0] = inner(d.mass[j], a)
-    if _is_gyroscopic(m):
-        derivatives = w.matrices[1]
-        zero_matrix(derivatives)
-        subtract_rigid_body_derivatives(m.links, m.dofs, d.links, d.dofs, derivatives)
-        for i in range(nv):
-            for j in range(nv if m.dofs[i].loose else 0):
-                w.square[i, j] -= h * derivatives[i, nv + j]
-    elif not cholesky(w.square, nv):
-        return False
+    if m.options[0].damping == IMPLICIT_DAMPING:
+        add_transmission_damping(m, d.dofs, d.transmissions, d.moments, h, w.square)
+        for i in range(len(d.drag)):
+            add_row(d.drag, i, h, w.square, i)
+    if not _is_gyroscopic(m):
+        definite = cholesky(w.square, nv)
+        cholesky_solve(w.square, nv, out)
+        return definite
+    derivatives = w.matrices[1]
+    zero_matrix(derivatives)
+    subtract_rigid_body_derivatives(m.links, m.dofs, d.links, d.dofs, derivatives)
+    for i in range(nv):
+        w.column[i, 0] = out[i]
+        for j in range(nv if m.dofs[i].gyroscopic else 0):
+            w.square[i, j] -= h * derivatives[i, nv + j]
     solved = solve_damped(m, d, w, w.column)
     for j in range(nv):
         out[j] = w.column[j, 0]
@@ -61,9 +70,9 @@ def solve_damped(m: Model, d: Data, w: Work, columns: Array) -> bool:
 
 @stage
 def differentiate_damping(
-    m: Model, d: Data, w: Work, v: Array, a: Array, damped: Array, out: Array
+    m: Model, d: Data, w: Work, x: Array, a: Array, damped: Array, out: Array
 ) -> None:
-    """out = ∂/∂(q, v) of M a - (M + h D) damped. This may overwrite the links' velocities."""
+    """out = ∂/∂(x, u) of M a - (M + h D) damped. This may overwrite the links' velocities."""
     nv, h = len(a), m.options[0].timestep
     speeds, derivatives = w.vectors[5], w.matrices[1]
     for j in range(nv):
@@ -71,22 +80,27 @@ def differentiate_damping(
     sweep_response(m.links, speeds, d.links, d.dofs)
     zero_matrix(out)
     subtract_mass_derivative(m.links, m.dofs, d.links, d.dofs, out)
+    if m.options[0].damping == IMPLICIT_DAMPING:
+        add_input_damping_derivatives(m, d, damped, h, out)
+        if d.pool[0].mechanisms:
+            request = DIFFERENTIATE_DAMPING, x, damped, out
+            call_mechanisms(d.pool[0].mechanisms, request)
     # The bias is quadratic in the speeds, so C w = (H(v + h w) - H(v - h w)) / 2h exactly.
     for side in range(2 if _is_gyroscopic(m) else 0):
         sign = 1.0 - 2.0 * side
         for j in range(nv):
-            speeds[j] = v[j] + sign * h * damped[j]
+            speeds[j] = x[m.options[0].nq + j] + sign * h * damped[j]
         sweep_velocities(m.links, ZERO, speeds, d.links, d.dofs)
         zero_matrix(derivatives)
         subtract_rigid_body_derivatives(m.links, m.dofs, d.links, d.dofs, derivatives)
         for i in range(nv):
-            for j in range(2 * nv if m.dofs[i].loose else 0):
+            for j in range(2 * nv if m.dofs[i].gyroscopic else 0):
                 out[i, j] += 0.5 * sign * derivatives[i, j]
 
 
 @stage
 def _is_gyroscopic(m: Model) -> bool:
-    loose = False
+    found = False
     for j in range(len(m.dofs)):
-        loose |= m.dofs[j].loose
-    return loose and m.options[0].damping == IMPLICIT_DAMPING
+        found |= m.dofs[j].gyroscopic
+    return found and m.options[0].damping == IMPLICIT_DAMPING

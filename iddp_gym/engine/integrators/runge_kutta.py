@@ -10,9 +10,13 @@ from iddp_gym.compiled.manifold import (
 )
 from iddp_gym.compiled.vectors import Vector, add, add_scaled, cross, load_at, store_at
 from iddp_gym.engine.acceleration import Differentiator, accelerate, chain
+from iddp_gym.engine.actuation.activations import (
+    advance_activation_sensitivity,
+    advance_activations,
+)
 from iddp_gym.engine.constraints.rows import add_reported_forces
 from iddp_gym.engine.data import Data, Work
-from iddp_gym.engine.model import Model
+from iddp_gym.engine.model import END_OF_STEP, Model
 from iddp_gym.engine.regions import Regions
 from iddp_gym.support.types import Array, Indices
 
@@ -25,14 +29,16 @@ def step_runge_kutta(
     m: Model, d: Data, w: Work, x: Array, u: Array, applied: Array, a: Array, forces: Array
 ) -> bool:
     """Advance `x` in place, and leave the four stages' accelerations in `a`."""
-    options = m.options[0]
+    options, regions = m.options[0], Regions(w.labels[0], False)
     for s in range(4):
         _enter_stage(m.quaternions, w, x, a, s, options.timestep)
+        advance_activations(m, x, u, s, regions, w.point)
         fill(a[s], 0.0)
-        if not accelerate(m, d, w.point, u, applied, a[s], Regions(w.labels[0], False)):
+        if not accelerate(m, d, w.point, u, applied, a[s], regions):
             return False
         add_reported_forces(m, d, _WEIGHTS[s] / options.substeps, forces)
     _finish(m.quaternions, w, x, a, options.timestep)
+    advance_activations(m, x, u, END_OF_STEP, regions, x)
     return True
 
 
@@ -62,20 +68,27 @@ def linearize_runge_kutta(
     zero_matrix(of_travel)
     for s in range(4):
         _enter_stage(m.quaternions, w, x, a, s, h)
+        regions = Regions(labels[s], frozen)
         copy_matrix(of_x, of_point)
+        advance_activations(m, x, u, s, regions, w.point)
+        advance_activation_sensitivity(m, s, regions, of_point)
         for i in range(nv):
             for j in range(nz):
                 of_change[i, j] = _NODES[s] * h * of_rate[i, j] if s > 0 else 0.0
                 of_point[nv + i, j] += _NODES[s] * h * of_a[s - 1, i, j] if s > 0 else 0.0
                 of_rate[i, j] = of_point[nv + i, j]
-        _correct_rate_sensitivity(m.quaternions, change, w.point[len(x) - nv :], of_change, of_rate)
+        _correct_rate_sensitivity(
+            m.quaternions, change, w.point[m.options[0].nq :], of_change, of_rate
+        )
         integrate_sensitivity(m.quaternions, change, of_change, of_point)
-        if not differentiate(m, d, w.point, u, a[s], Regions(labels[s], frozen), local):
+        if not differentiate(m, d, w.point, u, a[s], regions, local):
             return False
-        chain(local, of_point, False, of_a[s])
+        chain(local, of_point, of_a[s])
         for i in range(nv):
             add_row(of_rate, i, _WEIGHTS[s] * h, of_travel, i)
     _finish(m.quaternions, w, x, a, h)
+    advance_activations(m, x, u, END_OF_STEP, Regions(labels[0], frozen), x)
+    advance_activation_sensitivity(m, END_OF_STEP, Regions(labels[0], frozen), of_x)
     integrate_sensitivity(m.quaternions, w.vectors[2], of_travel, of_x)
     for s in range(4):
         for i in range(nv):
@@ -87,7 +100,7 @@ def linearize_runge_kutta(
 def _enter_stage(quaternions: Indices, w: Work, x: Array, a: Array, s: int, h: float) -> None:
     """Set the stage's state, and add its rate of displacement to the step's travel."""
     nv = a.shape[1]
-    nq = len(x) - nv
+    nq = nv + len(quaternions)
     change, rate, travel = w.vectors[0], w.vectors[1], w.vectors[2]
     for j in range(nv):
         change[j] = _NODES[s] * h * rate[j] if s > 0 else 0.0
@@ -106,7 +119,7 @@ def _finish(quaternions: Indices, w: Work, x: Array, a: Array, h: float) -> None
     integrate(quaternions, x, w.vectors[2], x)
     for s in range(4):
         for j in range(nv):
-            x[len(x) - nv + j] += _WEIGHTS[s] * h * a[s, j]
+            x[nv + len(quaternions) + j] += _WEIGHTS[s] * h * a[s, j]
 
 
 @inline

@@ -26,10 +26,14 @@ from iddp_gym.engine.acceleration import (
     chain,
     differentiate_inverse,
 )
+from iddp_gym.engine.actuation.activations import (
+    advance_activation_sensitivity,
+    advance_activations,
+)
 from iddp_gym.engine.constraints.rows import add_reported_forces
 from iddp_gym.engine.data import Data, Work
 from iddp_gym.engine.integrators.implicit_damping import damp, differentiate_damping, solve_damped
-from iddp_gym.engine.model import EXPLICIT_DAMPING, Model
+from iddp_gym.engine.model import END_OF_STEP, EXPLICIT_DAMPING, Model
 from iddp_gym.engine.regions import Regions
 from iddp_gym.support.types import Array
 
@@ -43,18 +47,19 @@ def step_theta(
     m: Model, d: Data, w: Work, x: Array, u: Array, applied: Array, a: Array, forces: Array
 ) -> bool:
     """Advance `x` in place, and leave the acceleration in `a`. False if a solve fails."""
-    options = m.options[0]
+    options, regions = m.options[0], Regions(w.labels[0], False)
     # No warm start: the step must be a pure function, to the last bit.
     fill(a, 0.0)
     if options.implicitness > 0.0:
         solved = _solve_implicit(m, d, w, x, u, applied, a)
     else:
-        solved = accelerate(m, d, x, u, applied, a, Regions(w.labels[0], False))
+        solved = accelerate(m, d, x, u, applied, a, regions)
     add_reported_forces(m, d, 1.0 / options.substeps, forces)
     if options.damping != EXPLICIT_DAMPING:
         solved = solved and damp(m, d, w, a, w.vectors[1])
         a = w.vectors[1]
     _advance(m, x, a, options.timestep, options.lead, w.vectors[0], x)
+    advance_activations(m, x, u, END_OF_STEP, regions, x)
     return solved
 
 
@@ -77,30 +82,37 @@ def linearize_theta(
     h, theta = options.timestep, options.implicitness
     change, local, scratch = w.vectors[0], w.matrices[0], w.matrices[2]
     point = x
+    if first and theta == 0.0:  # there is nothing to chain
+        local = a_sensitivity
     if theta > 0.0:
         point = w.point
         _advance(m, x, a, theta * h, 1.0, change, point)
+        advance_activations(m, x, u, 0, regions, point)
     solved = differentiate(m, d, point, u, a, regions, local)
     if theta > 0.0:
         copy_matrix(sensitivity, w.point_sensitivity)
+        advance_activation_sensitivity(m, 0, regions, w.point_sensitivity)
         zero_matrix(a_sensitivity)
         _advance_sensitivity(m, change, a_sensitivity, theta * h, 1.0, scratch, w.point_sensitivity)
-        chain(local, w.point_sensitivity, False, a_sensitivity)
+        chain(local, w.point_sensitivity, a_sensitivity)
         _implicit_matrix(m, local, change, w.square)
         solved &= solve_columns(w.square, nv, a_sensitivity)
-    else:
-        chain(local, sensitivity, first, a_sensitivity)
+    elif not first:
+        chain(local, sensitivity, a_sensitivity)
 
     if options.damping != EXPLICIT_DAMPING:
         damped, damped_sensitivity = w.vectors[1], w.matrices[3]
         solved &= damp(m, d, w, a, damped)
-        differentiate_damping(m, d, w, x[len(x) - nv :], a, damped, local)
-        chain(local, sensitivity, first, scratch)
+        differentiate_damping(m, d, w, x, a, damped, scratch if first else local)
+        if not first:
+            chain(local, sensitivity, scratch)
         transposed_product(d.mass, a_sensitivity, scratch, damped_sensitivity)
         solve_damped(m, d, w, damped_sensitivity)
         a, a_sensitivity = damped, damped_sensitivity
     _advance(m, x, a, h, options.lead, change, x)
     _advance_sensitivity(m, change, a_sensitivity, h, options.lead, scratch, sensitivity)
+    advance_activations(m, x, u, END_OF_STEP, regions, x)
+    advance_activation_sensitivity(m, END_OF_STEP, regions, sensitivity)
     return solved
 
 
@@ -108,7 +120,7 @@ def linearize_theta(
 def _advance(
     m: Model, x: Array, a: Array, h: float, lead: float, change: Array, out: Array
 ) -> None:
-    nq = len(x) - len(a)
+    nq = m.options[0].nq
     for j in range(len(a)):
         change[j] = h * (x[nq + j] + lead * h * a[j])
         out[nq + j] = x[nq + j] + h * a[j]
@@ -159,6 +171,7 @@ def _solve_implicit(
     # A stiff contact turns the rounding of a position into this much acceleration.
     noise = 1e-14 * (1.0 + math.sqrt(inner(x, x))) / (h * h)
     fill(guess, 0.0)
+    advance_activations(m, x, u, 0, regions, w.point)
     best_error, step = math.inf, 1.0
     for _ in range(_MAX_ITERATIONS):
         _advance(m, x, guess, h, 1.0, change, w.point)

@@ -1,0 +1,96 @@
+"""Calls through addresses: to kernels that are compiled apart from their callers, and to C.
+
+A robot that needs no hook never compiles it, and one that does compiles it once for all callers.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from iddp_gym.compiled.jit import kernel
+
+_intrinsic: Callable[..., Any] = intrinsic
+
+
+class Binding:
+    """A hook's function with its context. It keeps alive all that `address` leads to."""
+
+    def __init__(self, entry: int, context: Any) -> None:
+        self.context = context
+        self._words = np.array([entry, context.address], np.int64)
+        self.address = int(self._words.ctypes.data)
+
+
+class Hook:
+    """One kind of call. In a kernel, `hook.call(address, (arguments…))` gives an integer.
+
+    The function behind it is `function(context, arguments…)`. The context is the pack that it
+    was bound to.
+    """
+
+    def __init__(self, *argument_types: Any) -> None:
+        self._types = argument_types
+
+        def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+            return types.int64(types.int64, arguments), self._lower
+
+        self.call: Callable[[int, tuple[Any, ...]], int] = _intrinsic(call)
+
+    def bind(self, function: Callable[..., int], context: Any) -> Binding:
+        signature = types.int64(numba.typeof(context), *self._types)
+        return Binding(_entry(function, signature), context)
+
+    def _lower(self, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given = zip(cgutils.unpack_tuple(builder, values[1]), signature.args[1], strict=True)
+        arguments = [
+            context.cast(builder, value, kind, wanted)
+            for (value, kind), wanted in zip(given, self._types, strict=True)
+        ]
+        kinds, word = (types.voidptr, *self._types), ir.IntType(64)
+        words = builder.inttoptr(values[0], word.as_pointer())
+        entry, bound = (builder.load(builder.gep(words, [word(n)])) for n in range(2))
+        function_type = context.call_conv.get_function_type(types.int64, kinds)
+        function = builder.inttoptr(entry, function_type.as_pointer())
+        status, result = context.call_conv.call_function(
+            builder,
+            function,
+            types.int64,
+            kinds,
+            [builder.inttoptr(bound, cgutils.voidptr_t), *arguments],
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return result
+
+
+@functools.cache
+def _entry(function: Callable[..., int], signature: Any) -> int:
+    dispatcher: Any = kernel(function, no_cpython_wrapper=True)
+    dispatcher.compile(signature)
+    _COMPILED.append(dispatcher)
+    result = dispatcher.overloads[signature.args]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+_COMPILED: list[Any] = []  # their code must outlive every address
+
+
+def _call_c(typing_context: Any, address: Any, arguments: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = cgutils.unpack_tuple(builder, values[1])
+        function_type = ir.FunctionType(ir.IntType(32), [part.type for part in parts])
+        result = builder.call(builder.inttoptr(values[0], function_type.as_pointer()), parts)
+        return builder.sext(result, ir.IntType(64))
+
+    return types.int64(types.int64, arguments), lower
+
+
+# call_c(address, (arguments…)) for a C function that returns an int, or nothing.
+call_c: Callable[[int, tuple[Any, ...]], int] = _intrinsic(_call_c)
