@@ -2,6 +2,7 @@
 
 from iddp_gym import costs
 from iddp_gym.compiled.user_functions import SlowFunctionWarning
+from iddp_gym.costs.constraints import Constraint
 from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.contact_laws import MujocoContact, SoftContact
 from iddp_gym.dynamics.errors import OmittedPhysicsWarning, SimulationError, UnsupportedModelError
@@ -35,6 +36,7 @@ from iddp_gym.tasks.task import Task
 __version__ = VERSION
 __all__ = [
     "Agent",
+    "Constraint",
     "Cost",
     "Demonstrations",
     "Dynamics",

@@ -8,9 +8,11 @@ import numpy as np
 
 from iddp_gym.planners.control.receding import Replanner, race
 from iddp_gym.planners.control.settings import PlannerSettings
+from iddp_gym.planners.first_guess import Holding
 from iddp_gym.planners.noise import control_reach, held_noise
 from iddp_gym.planners.problem import Problem
 from iddp_gym.planners.solver.descent import Candidate, Descent
+from iddp_gym.planners.solver.lagrangian import Lagrangian
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, roll_out
 from iddp_gym.support.types import Array
 
@@ -21,14 +23,19 @@ _RACE_ITERATIONS = 45
 
 
 def search_guess(problem: Problem, seed: int) -> Trajectory:
-    """The winner of a race among zeros, random controls and receding-horizon runs."""
+    """The winner of a race among holding still, random controls and receding-horizon runs."""
     dynamics, steps, rng = problem.dynamics, problem.horizon, np.random.default_rng(seed)
-    guesses = [np.zeros((steps, dynamics.nu))]
+    still = Holding(dynamics).over(steps, problem.start.state)
+    guesses = [still]
     for _ in range(_RANDOM_STARTS):
-        guesses.append(held_noise(rng, steps, max(1, steps // 10), control_reach(dynamics)))
+        guesses.append(still + held_noise(rng, steps, max(1, steps // 10), control_reach(dynamics)))
     guesses += [_receding_run(problem, rng) for _ in range(_RECEDING_RUNS)]
-    field = [Candidate(roll_out(dynamics, problem.bound_cost, problem.start, u)) for u in guesses]
-    descent = Descent(dynamics, problem.bound_cost, steps, tolerance=1e-5)
+    lagrangian = Lagrangian(problem.cost, problem.constraints, dynamics)
+    lagrangian.begin(
+        problem.start, roll_out(dynamics, problem.bound_cost, problem.start, still), steps
+    )
+    field = [Candidate(roll_out(dynamics, lagrangian.cost, problem.start, u)) for u in guesses]
+    descent = Descent(dynamics, lagrangian, steps, tolerance=1e-5)
     return race(
         field, _RACE_ITERATIONS, lambda one, n: descent.improve(one, problem.start, n)
     ).trajectory
@@ -42,7 +49,9 @@ def _receding_run(problem: Problem, rng: np.random.Generator) -> Array:
     settings = PlannerSettings(
         horizon, tenth, 15, rivals=4, rival_noise=0.3, rival_hold=tenth, memory_limit=np.inf
     )
-    replanner = Replanner(dynamics, problem.bound_cost, settings)
+    replanner = Replanner(
+        dynamics, Lagrangian(problem.cost, problem.constraints, dynamics), settings
+    )
     controls, start, plan = np.zeros((steps + tenth, dynamics.nu)), problem.start, None
     for k in range(0, steps, tenth):
         plan, _ = replanner.replan(start, plan, rng)

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 from iddp_gym.dynamics.interface import Forces
-from iddp_gym.planners.solver.descent import Iteration
+from iddp_gym.planners.solver.status import Iteration
 from iddp_gym.support import checks
 from iddp_gym.support.storage import Format, PathLike
 from iddp_gym.support.types import Array
 
 _FORMAT = Format("plan", version=1)
 _SCALARS = ("cost", "running_cost", "initial_cost", "converged", "status", "dt")
+_OPTIONAL = ("violation", "method")  # files of the first release lack these
 
 
 @dataclass(eq=False, repr=False)
@@ -26,8 +27,11 @@ class Plan:
         cost, running_cost: with and without the final cost.
         initial_cost: that of the guess.
         status: why the solver stopped, in words.
-        history: each iteration's cost, step length, regularisation and gradient size.
+        history: each iteration's cost, step length, regularisation and gradient size. That cost
+            is the one being lowered: smoothed, across gaps, or with the constraints' penalties.
         dt: the seconds that one step takes, if the dynamics says.
+        violation: the most by which a constraint is broken, in its own units; 0 if none is.
+        method: "ilqr" or "ddp"; None for a file that does not say.
     """
 
     states: Array
@@ -42,6 +46,8 @@ class Plan:
     status: str
     history: list[Iteration]
     dt: float | None
+    violation: float = 0.0
+    method: str | None = None
 
     @property
     def horizon(self) -> int:
@@ -64,7 +70,8 @@ class Plan:
         arrays["history"] = checks.array("history", self.history).reshape(
             -1, len(Iteration._fields)
         )
-        _FORMAT.write_arrays(path, {name: getattr(self, name) for name in _SCALARS}, arrays)
+        header = {name: getattr(self, name) for name in (*_SCALARS, *_OPTIONAL)}
+        _FORMAT.write_arrays(path, header, arrays)
 
     @classmethod
     def load(cls, path: PathLike) -> "Plan":
@@ -86,6 +93,7 @@ class Plan:
                 ),
                 history=[Iteration(*row) for row in take("history", None, 4).tolist()],
                 **{name: header[name] for name in _SCALARS},
+                **{name: header[name] for name in _OPTIONAL if name in header},
             )
 
     def check_fits(self, name: str, nx: int, tangent_size: int, nu: int) -> None:

@@ -1,15 +1,20 @@
 """`Problem`: what `solve` minimises."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from iddp_gym.costs.constraints import Constraint, checked_constraints
 from iddp_gym.costs.cost import BoundCost, Cost
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.planners.solver.trajectory import Start
 from iddp_gym.support import checks
 
 MEMORY_LIMIT = 4e9
+MOST_STEPS = MOST_ITERATIONS = 10_000_000
+MOST_THREADS = 256
+_LATEST_STEP = 10**15
 
 
 class Problem:
@@ -19,6 +24,7 @@ class Problem:
         start_step: the clock at `x0`, for targets and weights that vary with the step.
         previous_control: the control before the first, for a `ControlRate` term; by default zero.
         memory_limit: in bytes; a problem whose arrays would be larger is refused.
+        constraints: each `Constraint` that the plan must keep.
     """
 
     def __init__(
@@ -30,32 +36,40 @@ class Problem:
         start_step: int = 0,
         previous_control: Any = None,
         memory_limit: float = MEMORY_LIMIT,
+        constraints: Iterable[Constraint] = (),
     ) -> None:
         self.dynamics, self.cost, self.bound_cost = dynamics, cost, BoundCost(cost, dynamics)
         self.x0 = dynamics.space.check("x0", x0)
         self.horizon = checks.count("horizon", horizon)
-        self.start_step = checks.count("start_step", start_step, minimum=0)
+        self.start_step = checks.count("start_step", start_step, 0, _LATEST_STEP)
         previous = np.zeros(dynamics.nu) if previous_control is None else previous_control
         self.previous_control = checks.array("previous_control", previous, (dynamics.nu,))
         check_memory(dynamics, self.bound_cost, self.horizon, memory_limit)
+        checks.count("horizon", horizon, limit=MOST_STEPS)
+        self.constraints = checked_constraints(constraints, dynamics)
 
     @property
     def start(self) -> Start:
         """Checked again, because the attributes may have been assigned to."""
         previous = checks.array("previous_control", self.previous_control, (self.dynamics.nu,))
-        step = checks.count("start_step", self.start_step, minimum=0)
+        step = checks.count("start_step", self.start_step, 0, _LATEST_STEP)
         return Start(self.dynamics.space.check("x0", self.x0), previous, step)
 
 
-def check_memory(dynamics: Dynamics, cost: BoundCost, horizon: int, limit: float) -> None:
+def check_memory(
+    dynamics: Dynamics, cost: BoundCost, horizon: int, limit: float, rivals: int = 0
+) -> None:
     n = dynamics.space.tangent_size + cost.memory
     nz = n + dynamics.nu
     rollout = sum(part.nbytes for part in dynamics.allocate(1, 1))
     derivatives = 8 * (n * nz + nz * nz + nz) * (3 if cost.memory else 1)
     terms = 8 * nz * max((term.size for term in cost.running), default=0)
-    estimate = horizon * (3 * rollout + derivatives + terms + 16 * dynamics.nu * n)
+    estimate = horizon * (
+        (3 + rivals) * (rollout + 8 * (dynamics.nu + 1) * n) + derivatives + terms
+    )
     if estimate > (limit if limit == np.inf else checks.positive("memory_limit", limit)):
+        sizes = f"horizon={horizon}" + (f" with {rivals} rivals" if rivals else "")
         raise ValueError(
-            f"horizon={horizon} would need about {estimate / 1e6:,.1f} MB, above the memory_limit "
+            f"{sizes} would need about {estimate / 1e6:,.1f} MB, above the memory_limit "
             f"of {limit / 1e6:,.1f} MB. Shorten the horizon, or raise memory_limit (in bytes)."
         )

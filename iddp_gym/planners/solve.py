@@ -1,7 +1,6 @@
 """`solve`: one trajectory optimisation."""
 
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -9,11 +8,19 @@ import numpy as np
 
 from iddp_gym.engine.feedback import Feedback
 from iddp_gym.planners.auto_guess import search_guess
+from iddp_gym.planners.first_guess import Holding
 from iddp_gym.planners.plan import Plan
-from iddp_gym.planners.problem import Problem
-from iddp_gym.planners.solver.descent import Candidate, Descent, Iteration, Status
-from iddp_gym.planners.solver.trajectory import Trajectory, follow, roll_out
+from iddp_gym.planners.problem import MOST_ITERATIONS, MOST_THREADS, Problem
+from iddp_gym.planners.solver.budget import Budget
+from iddp_gym.planners.solver.descent import Candidate, Descent
+from iddp_gym.planners.solver.enforcement import enforce
+from iddp_gym.planners.solver.lagrangian import Lagrangian
+from iddp_gym.planners.solver.pace import Pace
+from iddp_gym.planners.solver.shooting import Shooting
+from iddp_gym.planners.solver.status import Iteration
+from iddp_gym.planners.solver.trajectory import Trajectory, follow, repriced, roll_out
 from iddp_gym.support import checks
+from iddp_gym.support.types import Array
 
 
 def solve(
@@ -22,6 +29,7 @@ def solve(
     max_iterations: int = 100,
     *,
     guess: Any = None,
+    state_guess: Any = None,
     derivatives: str = "inverse",
     tolerance: float = 1e-9,
     regularization: float = 0.0,
@@ -30,16 +38,19 @@ def solve(
     threads: int = 1,
     seed: int = 0,
 ) -> Plan:
-    """Find a locally optimal plan. However it stops, it returns its best feasible one.
+    """Find a locally optimal plan. However it stops, that is a rollout of the problem's dynamics.
 
     Args:
         method: "ilqr" (Gauss-Newton), or "ddp" with the dynamics' second derivatives.
+        max_iterations: of all stages together.
         guess: controls of shape (horizon, nu); a Plan, which is followed with its gains; None
-            for zeros; or "auto" for a receding-horizon search.
+            for zeros, but servos held where they are; or "auto" for a receding-horizon search.
+        state_guess: states of shape (horizon + 1, nx), from which multiple shooting starts. They
+            need not be reachable, and the first is replaced by `x0`.
         derivatives: "inverse" differentiates the inverse dynamics, "forward" the forward dynamics.
         tolerance: converged when a full step is expected to gain less than this share of the
             cost; stalled when ten iterations have gained less.
-        regularization: added to Q_uu at first; it then adapts.
+        regularization: added to Q_uu at first, with a share of it on the states; it then adapts.
         callback: gets each `Iteration`, and stops the solve by returning True.
         deadline: the seconds after which no iteration is begun.
         threads: linearise and search the line on this many; the result is the same.
@@ -49,59 +60,95 @@ def solve(
         raise ValueError(f"problem must be an ig.Problem, got {problem!r}")
     if not (callback is None or callable(callback)):
         raise ValueError(f"callback must be a function of an Iteration, got {callback!r}")
-    iterations = checks.count("max_iterations", max_iterations, minimum=0)
-    regularization = checks.nonnegative("regularization", regularization)
-    end = (
-        math.inf
-        if deadline is None
-        else time.perf_counter() + checks.positive("deadline", deadline)
+    budget = Budget(
+        checks.count("max_iterations", max_iterations, 0, MOST_ITERATIONS),
+        callback,
+        math.inf if deadline is None else checks.positive("deadline", deadline),
     )
-    descent = Descent(
-        problem.dynamics,
-        problem.bound_cost,
-        problem.horizon,
-        method,
-        derivatives,
-        tolerance,
-        threads,
-    )
-    first = _first_trajectory(problem, guess, checks.count("seed", seed, minimum=0))
-    candidate = Candidate(first, regularization)
-    descent.improve(candidate, problem.start, iterations, callback, end)
-    return _as_plan(problem, candidate)
+    pace = Pace(checks.nonnegative("regularization", regularization))
+    threads = checks.count("threads", threads, limit=MOST_THREADS)
+    states = None if state_guess is None else _checked_states(problem, state_guess)
+    dynamics, start = problem.dynamics, problem.start
+    lagrangian = Lagrangian(problem.cost, problem.constraints, dynamics)
+    options = lagrangian, problem.horizon, method, derivatives, tolerance, threads
+    still = Holding(dynamics).over(problem.horizon, start.state)
+    descent = Descent(dynamics, *options, thorough=True, rest=still)
+
+    first = _first_trajectory(problem, guess, still, checks.count("seed", seed, minimum=0))
+    lagrangian.begin(start, first, problem.horizon)
+    path = first
+    if states is not None:
+        controls = Holding(dynamics)(states[:-1]) if guess is None else _controls(guess, first)
+        shooting = Shooting(dynamics, lagrangian.cost, start, states, controls, derivatives, pace)
+        shot = follow(dynamics, lagrangian.cost, start, shooting.close_gaps(budget))
+        path = shot if shot.cost < math.inf else path
+
+    candidate = Candidate(repriced(lagrangian.cost, start, path), pace)
+    if problem.constraints:
+        candidate = enforce(lagrangian, descent, candidate, start, budget)
+    else:
+        budget.spend(descent, candidate, start)
+    return _as_plan(problem, lagrangian, candidate, budget.history, first.cost, method)
 
 
-def _first_trajectory(problem: Problem, guess: Any, seed: int) -> Trajectory:
-    dynamics, zeros = problem.dynamics, np.zeros((problem.horizon, problem.dynamics.nu))
-    setting = dynamics, problem.bound_cost, problem.start
+def _checked_states(problem: Problem, state_guess: Any) -> Array:
+    space = problem.dynamics.space
+    states = checks.array("state_guess", state_guess, (problem.horizon + 1, space.size))
+    for k, state in enumerate(states if len(space.quaternions) else ()):
+        space.check(f"state_guess[{k}]", state)
+    for at in space.quaternions:
+        states[:, at : at + 4] /= np.linalg.norm(states[:, at : at + 4], axis=1, keepdims=True)
+    return states
+
+
+def _controls(guess: Any, first: Trajectory) -> Array:
+    """Those that were given, even if their own rollout diverges."""
+    if isinstance(guess, str):
+        return first.controls
+    return checks.array("guess", guess.controls if isinstance(guess, Plan) else guess)
+
+
+def _first_trajectory(problem: Problem, guess: Any, still: Array, seed: int) -> Trajectory:
+    dynamics, setting = problem.dynamics, (problem.dynamics, problem.bound_cost, problem.start)
     if isinstance(guess, str):
         checks.choice("guess", guess, ["auto"])
-        return search_guess(problem, seed)
+        return repriced(problem.bound_cost, problem.start, search_guess(problem, seed))
     if guess is None:
-        return roll_out(*setting, zeros)
+        return roll_out(*setting, still)
     if isinstance(guess, Plan):
         guess.check_fits("guess", dynamics.nx, dynamics.space.tangent_size, dynamics.nu)
         states, controls = (
             checks.array("guess", guess.states),
-            checks.array("guess", guess.controls, zeros.shape),
+            checks.array("guess", guess.controls, still.shape),
         )
         gains = np.ascontiguousarray(np.concatenate([guess.gains, guess.rate_gains], 2), float)
         trajectory = follow(*setting, Feedback(states, controls, gains))
     else:
-        trajectory = roll_out(*setting, checks.array("guess", guess, zeros.shape))
-    if trajectory.cost == math.inf and (fallback := roll_out(*setting, zeros)).cost < math.inf:
+        trajectory = roll_out(*setting, checks.array("guess", guess, still.shape))
+    if trajectory.cost == math.inf and (fallback := roll_out(*setting, still)).cost < math.inf:
         return fallback
     return trajectory
 
 
-def _as_plan(problem: Problem, candidate: Candidate) -> Plan:
-    dynamics, path, n = problem.dynamics, candidate.trajectory, problem.dynamics.space.tangent_size
+def _as_plan(
+    problem: Problem,
+    lagrangian: Lagrangian,
+    candidate: Candidate,
+    history: list[Iteration],
+    initial_cost: float,
+    method: str,
+) -> Plan:
+    dynamics, n = problem.dynamics, problem.dynamics.space.tangent_size
+    path = repriced(problem.bound_cost, problem.start, candidate.trajectory)
     replay = dynamics.allocate(1, len(path.controls))
     if dynamics.constrained:
         replay.states[0, 0], replay.controls[0] = path.states[0], path.controls
         dynamics.simulate(replay)
-    shape = len(path.controls), dynamics.nu, n + problem.bound_cost.memory
+    shape = len(path.controls), dynamics.nu, n + lagrangian.cost.memory
     gains = candidate.gains if len(candidate.gains) else np.zeros(shape)
+    violation, status = lagrangian.violation(candidate.trajectory), str(candidate.status)
+    if not violation.allowed:
+        status += f"; the constraint '{violation.name}' is violated by {violation.amount:.3g}"
     return Plan(
         states=path.states,
         controls=path.controls,
@@ -110,9 +157,11 @@ def _as_plan(problem: Problem, candidate: Candidate) -> Plan:
         forces=dynamics.split_forces(replay.forces[0]),
         cost=path.cost,
         running_cost=float(path.stage_costs[:-1].sum()) if path.cost < math.inf else math.inf,
-        initial_cost=candidate.initial_cost,
-        converged=candidate.status == Status.CONVERGED,
-        status=str(candidate.status),
-        history=candidate.history,
+        initial_cost=initial_cost,
+        converged=candidate.status.converged,
+        status=status,
+        history=history,
         dt=dynamics.dt,
+        violation=violation.amount,
+        method=method,
     )

@@ -1,11 +1,12 @@
 """`Task`: everything that an environment and a planner share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from iddp_gym.costs.constraints import Constraint, checked_constraints
 from iddp_gym.costs.cost import BoundCost, Cost
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.support import checks
@@ -28,6 +29,7 @@ class Task:
             from a NumPy Generator.
         planner: the preset of `IDDPPolicy`, as its keywords.
         observation: what an agent sees; by default the whole state.
+        constraints: each `Constraint` that `IDDPPolicy` keeps. They are no part of the reward.
     """
 
     dynamics: Dynamics
@@ -38,9 +40,11 @@ class Task:
     disturbance: Push | Callable[[np.random.Generator], Any] | None = None
     planner: Mapping[str, Any] | None = None
     observation: Observation = field(default_factory=Observation)
+    constraints: Sequence[Constraint] = ()
 
     def __post_init__(self) -> None:
         self.bound_cost = BoundCost(self.cost, self.dynamics)
+        self.constraints = checked_constraints(self.constraints, self.dynamics)
         self.steps = checks.count("steps", self.steps)
         if not callable(self.start):
             self.start = self.dynamics.space.check("start", self.start)

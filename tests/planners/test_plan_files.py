@@ -10,21 +10,25 @@ import iddp_gym as ig
 
 @pytest.fixture
 def saved(tmp_path):
-    plan = ig.solve(linear.problem(1.0, [ig.costs.ControlRate(1.0)]))
+    slow = ig.Constraint(ig.costs.State(0), -50, 50)
+    plan = ig.solve(linear.problem(1.0, [ig.costs.ControlRate(1.0)], constraints=[slow]), "ddp")
     plan.save(tmp_path / "plän.npz")
     return plan, tmp_path / "plän.npz"
 
 
 def test_a_plan_survives_saving(saved):
     plan, path = saved
+    plan.violation = 0.25
+    plan.save(path)
     loaded = ig.Plan.load(path)
+    assert (loaded.violation, loaded.method) == (0.25, "ddp")
     np.testing.assert_equal(vars(loaded), vars(plan))
     assert [file.name for file in path.parent.iterdir()] == [path.name]
 
 
 def test_a_file_of_format_version_1_opens_whole(saved):
     stored = ig.Plan.load(Path(__file__).with_name("plan-version-1.npz"))
-    assert stored.converged
+    assert (stored.converged, stored.violation, stored.method) == (True, 0.0, None)
     assert stored.cost == pytest.approx(saved[0].cost)
     for name in ("states", "controls", "gains", "rate_gains"):
         assert np.allclose(getattr(stored, name), getattr(saved[0], name), atol=1e-4)

@@ -9,6 +9,7 @@ from support import linear
 from support.episodes import BALANCE_ID, IDS, PENDULUM_ID, STAND_UP_ID, play
 
 import iddp_gym as ig
+from iddp_gym.planners.solver.descent import Descent
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -66,6 +67,15 @@ def test_a_deadline_cuts_a_replan_short():
     policy = ig.IDDPPolicy.from_env(env, deadline=1e-9)
     assert np.isfinite(play(env, policy, 0, steps=30)[0]).all()
     assert [replan.iterations for replan in policy.stats.recent] == [1] * 6
+
+
+@pytest.mark.parametrize("settings", [{}, {"polish": 2}])
+def test_the_statistics_count_every_iteration_that_ran(settings, monkeypatch):
+    env, searches = gym.make(STAND_UP_ID), []
+    policy, search = ig.IDDPPolicy.from_env(env, **settings), Descent._search_line
+    monkeypatch.setattr(Descent, "_search_line", lambda *a: searches.append(1) or search(*a))
+    play(env, policy, 0, steps=11)
+    assert policy.stats.iterations == len(searches) > 100
 
 
 def test_predict_keeps_one_memory_for_each_environment():

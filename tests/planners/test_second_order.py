@@ -86,6 +86,21 @@ def test_ddp_is_safe_where_its_hessian_is_indefinite():
     assert plan.cost < 0.1 * plan.initial_cost
 
 
+def test_ddp_keeps_second_order_terms_where_they_are_indefinite(monkeypatch):
+    shares, solve = [], backward_pass.BackwardPass.solve
+
+    def recording(self, regularization, second_order=0.0):
+        step = solve(self, regularization, second_order)
+        shares.extend([second_order] * (step is not None))
+        return step
+
+    monkeypatch.setattr(backward_pass.BackwardPass, "solve", recording)
+    plan = ig.solve(reaching("forward_euler"), "ddp")
+    assert plan.converged
+    assert any(0.0 < share < 1.0 for share in shares)
+    assert shares[-1] == 1.0
+
+
 def test_holding_second_derivatives_a_window_at_a_time_changes_nothing(monkeypatch):
     whole = ig.solve(reaching("rk4"), "ddp", 5)
     monkeypatch.setattr(backward_pass, "WINDOW_BYTES", 8000)

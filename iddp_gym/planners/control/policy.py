@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.costs.cost import BoundCost, Cost
+from iddp_gym.costs.cost import Cost
 from iddp_gym.engine.feedback import Feedback
-from iddp_gym.planners.control.receding import Replan, Replanner
+from iddp_gym.planners.control.receding import Chosen, Replan, Replanner
 from iddp_gym.planners.control.settings import PlannerSettings
 from iddp_gym.planners.control.task_policy import TaskPolicy, task_of
+from iddp_gym.planners.first_guess import Holding
 from iddp_gym.planners.plan import Plan
-from iddp_gym.planners.solver.descent import Candidate
+from iddp_gym.planners.solver.lagrangian import Lagrangian
 from iddp_gym.planners.solver.trajectory import Start
 from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
@@ -49,7 +50,7 @@ class PlannerMemory:
     last_action: Array
     clock: int = 0
     planned_at: int = 0
-    candidate: Candidate | None = None
+    candidate: Chosen | None = None
     law: Feedback | None = None
 
 
@@ -59,7 +60,7 @@ class IDDPPolicy(TaskPolicy[PlannerMemory]):
     Its budget counts iterations, so a seed gives the same episode every time.
 
     Args:
-        task: its nominal model and cost are planned on.
+        task: its nominal model, cost and constraints are planned on.
         plan: follow this one plan with its gains, and never replan.
         overrides: fields of `PlannerSettings`, in place of the task's preset.
     """
@@ -72,10 +73,11 @@ class IDDPPolicy(TaskPolicy[PlannerMemory]):
             self.settings = PlannerSettings.merge(task.planner, overrides)
             self.model = self.settings.model_of(task.dynamics)
             final = [term.scaled(self.settings.final_weight) for term in task.cost.final]
-            cost = BoundCost(Cost(task.cost.running, final), self.model, self.settings.stride)
+            cost = Cost(task.cost.running, final)
+            lagrangian = Lagrangian(cost, task.constraints, self.model, self.settings.stride)
             exact = self.settings.polishing_model_of(task.dynamics)
-            self._replanner = Replanner(self.model, cost, self.settings, exact)
-            self._load_kernels(cost)
+            self._replanner = Replanner(self.model, lagrangian, self.settings, exact)
+            self._load_kernels(lagrangian)
         else:
             self.settings, self.model = PlannerSettings(), task.dynamics
             self._fixed = self._law_of(plan, overrides)
@@ -109,8 +111,9 @@ class IDDPPolicy(TaskPolicy[PlannerMemory]):
             if best is not None:
                 memory.law = Feedback(best.trajectory.states, best.trajectory.controls, best.gains)
 
-        action = np.zeros(self.model.nu)
-        if memory.law is not None and predicted is not None:
+        if memory.law is None or predicted is None:
+            action = Holding(self.model)(x[None])[0]
+        else:
             _, controls, gains = memory.law
             k = min((memory.clock - memory.planned_at) // self.settings.stride, len(controls) - 1)
             error = self.model.space.difference(x, predicted)
@@ -148,10 +151,10 @@ class IDDPPolicy(TaskPolicy[PlannerMemory]):
         gains = np.concatenate([plan.gains, plan.rate_gains], axis=2)
         return Feedback(np.array(plan.states), np.array(plan.controls), gains)
 
-    def _load_kernels(self, cost: BoundCost) -> None:
+    def _load_kernels(self, lagrangian: Lagrangian) -> None:
         """A tiny replan, so that compiling or loading does not fall into the first real one."""
         settings = PlannerSettings(2, 1, 1, rivals=0, method=self.settings.method)
         rng = np.random.default_rng(0)
         start = Start(self.task.draw_start(rng), np.zeros(self.model.nu), 0)
-        Replanner(self.model, cost, settings).replan(start, None, rng)
+        Replanner(self.model, lagrangian, settings).replan(start, None, rng)
         self.model.space.integrate(start.state, np.zeros(self.model.space.tangent_size))

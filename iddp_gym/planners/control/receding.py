@@ -8,24 +8,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.engine.feedback import Feedback
 from iddp_gym.planners.control.settings import PlannerSettings
+from iddp_gym.planners.first_guess import Holding
 from iddp_gym.planners.noise import control_reach, held_noise
 from iddp_gym.planners.problem import check_memory
-from iddp_gym.planners.solver.descent import Candidate, Descent, Status
-from iddp_gym.planners.solver.trajectory import Start, Trajectory, follow, roll_out
+from iddp_gym.planners.solver.descent import Candidate, Descent
+from iddp_gym.planners.solver.enforcement import updated
+from iddp_gym.planners.solver.lagrangian import Lagrangian, Multipliers
+from iddp_gym.planners.solver.trajectory import Start, Trajectory, follow, repriced, roll_out
 from iddp_gym.support.threads import side_by_side
 from iddp_gym.support.types import Array
 
 # Rivals take turns in these: how many pieces they are first planned in, and how bold they are.
 _PIECES = (3, 2)
 _NOISE_FACTORS = (1.0, 1.0 / 3.0, 2.0)
+# Under constraints, the multipliers move so many times within a replan's iterations, and the
+# penalties grow at most so much: heavier ones would leave those few iterations too stiff a problem.
+_ROUNDS, _MOST_GROWTH = 3, 1e4
 
 
 class Replan(NamedTuple):
-    """The record of one replan. It `failed` if the solver stalled or diverged."""
+    """The record of one replan. It `failed` if the solver could not go on from a plan short of
+    an optimum. Under constraints its costs include their penalties.
+    """
 
     step: int
     seconds: float
@@ -35,100 +42,132 @@ class Replan(NamedTuple):
     failed: bool
 
 
+class Chosen(NamedTuple):
+    """What one replan hands to the next."""
+
+    trajectory: Trajectory
+    gains: Array
+    multipliers: tuple[Multipliers, ...]
+
+
 class Replanner:
     """Plans on `dynamics`; with `exact`, a model of the same steps, it polishes on that."""
 
     def __init__(
         self,
         dynamics: Dynamics,
-        cost: BoundCost,
+        lagrangian: Lagrangian,
         settings: PlannerSettings,
         exact: Dynamics | None = None,
     ) -> None:
-        check_memory(dynamics, cost, settings.horizon, settings.memory_limit)
+        cost, rivals = lagrangian.cost, max(settings.rivals, settings.rivals_at_first)
+        check_memory(dynamics, cost, settings.horizon, settings.memory_limit, rivals)
         self._dynamics, self._cost, self._settings = dynamics, cost, settings
-        self._exact = exact
+        self._lagrangian, self._exact, self._holding = lagrangian, exact, Holding(dynamics)
         self._descents: dict[tuple[int, int, bool], Descent] = {}
-        self._idle = dynamics.clip(np.zeros((settings.horizon, dynamics.nu)))
         self._spread = settings.rival_noise * control_reach(dynamics)
-        self._descent(settings.horizon)  # checks the settings
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_descents": {}}
 
     def replan(
-        self, start: Start, old: Candidate | None, rng: np.random.Generator
-    ) -> tuple[Candidate | None, Replan]:
+        self, start: Start, old: Chosen | None, rng: np.random.Generator
+    ) -> tuple[Chosen | None, Replan]:
         """The best plan from `start`, `replan_every` steps after `old`'s, if any is feasible."""
         began, s = time.perf_counter(), self._settings
         deadline = began + (s.deadline or math.inf)
         iterations, rivals = s.iterations, s.rivals
         if old is None:
-            iterations = s.first_iterations or iterations
-            rivals = 2 * rivals if s.first_rivals is None else s.first_rivals
+            iterations, rivals = s.first_iterations or iterations, s.rivals_at_first
 
         def improve(candidate: Candidate, count: int, final_gains: bool = False) -> None:
             self._descent(s.horizon).improve(candidate, start, count, None, deadline, final_gains)
 
         warm = self._warm_start(start, old)
-        best = Candidate(warm)
-        improve(best, iterations)
+        best, spent = self._improved(start, Candidate(warm), iterations, improve, deadline)
         if best.cost < math.inf and old is not None:
             rivals *= bool(best.trajectory.stage_costs[-2] >= s.good_enough * s.stride)
-        spent = len(best.history)
         if rivals and time.perf_counter() < deadline:
-            lead_in, guesses = iterations // 3, [self._random_guess(n, rng) for n in range(rivals)]
+            lead_in, still = iterations // 3, self._holding.over(s.horizon, start.state)
             field = side_by_side(
                 lambda guess: self._rival(start, guess[0], guess[1], lead_in, deadline),
-                guesses,
+                [self._random_guess(n, still, rng) for n in range(rivals)],
                 s.threads,
             )
-            best = min(best, race(field, iterations - lead_in, improve, s.threads), key=_by_cost)
-            spent += sum(lead_in + len(rival.history) for rival in field)
+            winner = race([rival for rival, _ in field], iterations - lead_in, improve, s.threads)
+            best = min(best, winner, key=_by_cost)
+            spent += sum(in_pieces + len(rival.history) for rival, in_pieces in field)
         improve(best, 0, final_gains=True)
         if polished := self._polished(start, best, deadline):
-            best, spent = polished, spent + len(polished.history)
+            best = polished if polished.cost < math.inf else best
+            spent += len(polished.history)
 
-        failed = best.status in (Status.STALLED, Status.NO_DERIVATIVES, Status.DIVERGED)
-        record = Replan(
-            start.step, time.perf_counter() - began, spent, warm.cost, best.cost, failed
-        )
+        failed = not (best.status.converged or best.status.stopped)
+        seconds = time.perf_counter() - began
+        record = Replan(start.step, seconds, spent, warm.cost, best.cost, failed)
+        if best.cost == math.inf:
+            return None, record
         if not len(best.gains):
             best.gains = np.zeros((s.horizon, self._dynamics.nu, self._dynamics.space.tangent_size))
-        return best if best.cost < math.inf else None, record
+        self._lagrangian.update(best.trajectory, _MOST_GROWTH)
+        return Chosen(best.trajectory, best.gains, self._lagrangian.multipliers), record
+
+    def _improved(
+        self,
+        start: Start,
+        candidate: Candidate,
+        iterations: int,
+        improve: Callable[[Candidate, int], None],
+        deadline: float,
+    ) -> tuple[Candidate, int]:
+        """With the multipliers moved between its iterations; and how many of those it took."""
+        spent = 0
+        for rounds_left in range(_ROUNDS if self._lagrangian.constraints else 1, 0, -1):
+            improve(candidate, math.ceil((iterations - spent) / rounds_left))
+            spent += len(candidate.history)
+            over = spent == iterations or time.perf_counter() >= deadline
+            if rounds_left == 1 or over or candidate.cost == math.inf:
+                break
+            candidate = updated(self._lagrangian, candidate, start, _MOST_GROWTH)[0]
+        return candidate, spent
 
     def _descent(self, horizon: int, exact: Dynamics | None = None) -> Descent:
         key, s = (threading.get_ident(), horizon, exact is None), self._settings
         if key not in self._descents:
             options = s.method, "inverse", s.tolerance, s.threads
-            self._descents[key] = Descent(exact or self._dynamics, self._cost, horizon, *options)
+            dynamics = exact or self._dynamics
+            self._descents[key] = Descent(dynamics, self._lagrangian, horizon, *options)
         return self._descents[key]
 
     def _polished(self, start: Start, rough: Candidate, deadline: float) -> Candidate | None:
         """A soft model finds the motion, but misjudges how hard the real robot kicks."""
         if self._exact is None or rough.cost == math.inf or time.perf_counter() >= deadline:
             return None
-        path, s = rough.trajectory, self._settings
-        law = Feedback(path.states, path.controls, rough.gains)
-        plan = Candidate(follow(self._exact, self._cost, start, law, s.threads))
+        s = self._settings
+        plan = Candidate(follow(self._exact, self._cost, start, rough.law, s.threads))
         self._descent(s.horizon, self._exact).improve(plan, start, s.polish, None, deadline)
-        return plan if plan.cost < math.inf else None
+        return plan
 
-    def _warm_start(self, start: Start, old: Candidate | None) -> Trajectory:
+    def _warm_start(self, start: Start, old: Chosen | None) -> Trajectory:
+        """Also sets the multipliers: the old plan's, or none."""
         setting = self._dynamics, self._cost, start
-        if old is None:
-            return roll_out(*setting, self._idle)
         shift, horizon = self._settings.replan_every, self._settings.horizon
-        # Past its end, the old plan's last stretch of controls and gains holds its last state.
-        rows = np.concatenate([np.arange(shift, horizon), np.arange(horizon - shift, horizon)])
-        states = old.trajectory.states[np.minimum(np.arange(shift, horizon + shift), horizon)]
-        law = Feedback(states, old.trajectory.controls[rows], old.gains[rows])
-        best = follow(*setting, law, self._settings.threads)
-        return best if best.cost < math.inf else roll_out(*setting, self._idle)
+        if old is not None:
+            self._lagrangian.resume(start, old.multipliers, shift)
+            # Past its end, the old plan's last stretch of controls and gains holds its last state.
+            rows = np.concatenate([np.arange(shift, horizon), np.arange(horizon - shift, horizon)])
+            states = old.trajectory.states[np.minimum(np.arange(shift, horizon + shift), horizon)]
+            law = Feedback(states, old.trajectory.controls[rows], old.gains[rows])
+            if (best := follow(*setting, law, self._settings.threads)).cost < math.inf:
+                return best
+        self._lagrangian.clear()
+        still = roll_out(*setting, self._holding.over(horizon, start.state))
+        self._lagrangian.begin(start, still, horizon)
+        return repriced(self._cost, start, still)
 
-    def _random_guess(self, n: int, rng: np.random.Generator) -> tuple[Array, int]:
+    def _random_guess(self, n: int, still: Array, rng: np.random.Generator) -> tuple[Array, int]:
         """The n-th rival's controls, random over their first piece, and the length of a piece."""
-        s, controls = self._settings, self._idle.copy()
+        s, controls = self._settings, still.copy()
         length = max(1, s.horizon // _PIECES[n % len(_PIECES)])
         spread = self._spread * _NOISE_FACTORS[n % len(_NOISE_FACTORS)]
         controls[:length] += held_noise(rng, length, s.rival_hold, spread)
@@ -136,24 +175,25 @@ class Replanner:
 
     def _rival(
         self, start: Start, controls: Array, length: int, iterations: int, deadline: float
-    ) -> Candidate:
+    ) -> tuple[Candidate, int]:
         """Plans the controls piece by piece, each piece from the end of the one before.
 
         A short piece feels the final cost at once, so it finds the direct ways to the goal that a
-        long plan loses in the chaos of its own guess.
+        long plan loses in the chaos of its own guess. Also returns the iterations of the pieces.
         """
-        setting, at = (self._dynamics, self._cost), start
+        setting, at, spent = (self._dynamics, self._cost), start, 0
         for first in range(0, len(controls) - length + 1, length):
             part = controls[first : first + length]
             piece = Candidate(roll_out(*setting, at, part))
             self._descent(length).improve(piece, at, iterations, None, deadline, final_gains=False)
+            spent += len(piece.history)
             if piece.cost == math.inf:
                 break
             part[:] = piece.trajectory.controls
             at = Start(
                 piece.trajectory.states[-1], part[-1], at.step + length * self._settings.stride
             )
-        return Candidate(roll_out(*setting, start, controls))
+        return Candidate(roll_out(*setting, start, controls)), spent
 
 
 def race(

@@ -9,8 +9,24 @@ from iddp_gym.dynamics.contact_laws import MujocoContact, SoftContact
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.dynamics.mujoco_dynamics import MujocoDynamics
 from iddp_gym.dynamics.robot import RobotDynamics
-from iddp_gym.planners.problem import MEMORY_LIMIT
+from iddp_gym.planners.problem import MEMORY_LIMIT, MOST_ITERATIONS, MOST_STEPS, MOST_THREADS
+from iddp_gym.planners.solver.descent import METHODS
 from iddp_gym.support import checks
+
+_MOST_RIVALS = _MOST_SUBSTEPS = 10_000
+_COUNTS = {
+    "horizon": (1, MOST_STEPS),
+    "replan_every": (1, MOST_STEPS),
+    "rival_hold": (1, MOST_STEPS),
+    "iterations": (1, MOST_ITERATIONS),
+    "first_iterations": (1, MOST_ITERATIONS),
+    "polish": (0, MOST_ITERATIONS),
+    "rivals": (0, _MOST_RIVALS),
+    "first_rivals": (0, _MOST_RIVALS),
+    "stride": (1, _MOST_SUBSTEPS),
+    "substeps": (1, _MOST_SUBSTEPS),
+    "threads": (1, MOST_THREADS),
+}
 
 
 @dataclass(frozen=True)
@@ -63,21 +79,22 @@ class PlannerSettings:
     memory_limit: float = MEMORY_LIMIT
 
     def __post_init__(self) -> None:
-        for name in ("horizon", "replan_every", "iterations", "rival_hold", "stride", "threads"):
-            checks.count(name, getattr(self, name))
-        for name in ("rivals", "polish"):
-            checks.count(name, getattr(self, name), minimum=0)
-        for name, minimum in (("first_iterations", 1), ("first_rivals", 0), ("substeps", 1)):
-            if getattr(self, name) is not None:
-                checks.count(name, getattr(self, name), minimum)
-        for name in ("rival_noise", "good_enough", "final_weight"):
+        for name, (least, most) in _COUNTS.items():
+            if not (getattr(self, name) is None and getattr(PlannerSettings, name) is None):
+                checks.count(name, getattr(self, name), least, most)
+        for name in ("rival_noise", "good_enough", "final_weight", "tolerance"):
             checks.nonnegative(name, getattr(self, name))
+        checks.choice("method", self.method, METHODS)
         if self.deadline is not None:
             checks.positive("deadline", self.deadline)
         if self.replan_every > self.horizon:
             raise ValueError(
                 f"replan_every must not exceed horizon={self.horizon}, got {self.replan_every}"
             )
+
+    @property
+    def rivals_at_first(self) -> int:
+        return 2 * self.rivals if self.first_rivals is None else self.first_rivals
 
     @classmethod
     def merge(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.jit import inline, kernel, stage
 from iddp_gym.compiled.linalg import cholesky, cholesky_solve, inner
 from iddp_gym.support.types import Array, Indices
 
@@ -66,6 +66,10 @@ def solve_box_qp(qp: BoxQP) -> bool:
             break
         qp.held[freed] = 0
     return True
+
+
+# For callers in Python.
+solve_box_qp_compiled = kernel(solve_box_qp)
 
 
 @inline

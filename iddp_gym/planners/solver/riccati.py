@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from iddp_gym.compiled.jit import inline, kernel
-from iddp_gym.compiled.linalg import cholesky_solve_columns, inner
+from iddp_gym.compiled.linalg import cholesky_solve, cholesky_solve_columns, copy, fill, inner
 from iddp_gym.compiled.products import transposed_product
 from iddp_gym.planners.solver.box_qp import BoxQP, solve_box_qp
 from iddp_gym.support.types import Array, Indices
@@ -31,6 +31,25 @@ class Sweep(NamedTuple):
     coupling: Array  # (nu, n)
 
 
+class Stages(NamedTuple):
+    """What the recursion reads, with a row for each step."""
+
+    F: Array
+    l_z: Array
+    l_zz: Array
+    controls: Array
+    gaps: Array  # f(x, u) ⊖ the next state; empty for a rollout
+
+
+class Solution(NamedTuple):
+    """What the recursion writes, with a row for each step."""
+
+    feedforward: Array
+    gains: Array
+    costates: Array  # v after the step
+    factors: Array  # of Q_uu; solving with them gives zero for a control that a limit holds
+
+
 def make_sweep(n: int, nu: int) -> Sweep:
     shapes = (n, 1), (n, n), (3,), (n, n + nu), (1, n + nu), (n + nu, n + nu), (nu, n)
     return Sweep(*(np.zeros(shape) for shape in shapes))
@@ -40,29 +59,34 @@ def make_sweep(n: int, nu: int) -> Sweep:
 def sweep_backward(
     s: Sweep,
     qp: BoxQP,
-    F: Array,
+    stages: Stages,
     F_z: Array,
+    share: float,
     columns: Indices,
-    l_z: Array,
-    l_zz: Array,
-    controls: Array,
     control_range: Array,
     regularization: float,
-    feedforward: Array,
-    gains: Array,
+    state_regularization: float,
+    out: Solution,
 ) -> bool:
     """Carry v and V back over these steps. False where Q_uu + regularization is not definite.
 
-    `F_z`, unless empty, holds the dynamics' second derivatives in the entries `columns` of z.
+    The regularisations weigh ½ |δu|² and ½ |δx|² in the model's cost. `F_z`, unless empty, holds
+    the dynamics' second derivatives in the entries `columns` of z, of which `share` is used.
     """
+    F, l_z, l_zz, controls, gaps = stages
     n, nu = len(s.V), controls.shape[1]
     Q_z, Q_zz = s.Q_z[0], s.Q_zz
     for k in range(len(F) - 1, -1, -1):
+        for j in range(n):
+            if len(gaps):
+                s.v[j, 0] += inner(s.V[j], gaps[k])
+            out.costates[k, j] = s.v[j, 0]
+            s.V[j, j] += state_regularization
         transposed_product(s.V, F[k], s.VF[:0], s.VF)
         transposed_product(F[k], s.VF, l_zz[k], Q_zz)
         transposed_product(s.v, F[k], l_z[k : k + 1], s.Q_z)
         if len(F_z):
-            _add_tensor_terms(s.v, F_z[k], columns, Q_zz)
+            _add_tensor_terms(s.v, F_z[k], share, columns, Q_zz)
 
         for i in range(nu):
             for j in range(nu):
@@ -73,25 +97,27 @@ def sweep_backward(
             qp.upper[i] = control_range[1, i] - controls[k, i]
         if not solve_box_qp(qp):
             return False
-        step, K = qp.solution, gains[k]
+        step, K = qp.solution, out.gains[k]
         for i in range(nu):
             for j in range(n):
                 K[i, j] = 0.0 if qp.held[i] else -Q_zz[n + i, j]
+            copy(qp.factor[i], out.factors[k, i])
+            if qp.held[i]:
+                out.factors[k, i, i] = 0.0
         cholesky_solve_columns(qp.factor, nu, K)
 
-        # The full updates, which hold under limits and regularisation. They are short because
-        # Q_uu K + Q_ux = -regularization K in the rows where K is not zero.
+        # The short updates hold under limits, since Q_uu K + Q_ux = 0 in the rows where K is not.
         for j in range(n):
             s.v[j, 0] = Q_z[j]
         for i in range(nu):
-            feedforward[k, i] = step[i]
+            out.feedforward[k, i] = step[i]
             s.totals[SLOPE] += step[i] * qp.gradient[i]
             bend = inner(qp.hessian[i], step) - regularization * step[i]
             s.totals[CURVATURE] += 0.5 * step[i] * bend
             if (qp.lower[i] if qp.gradient[i] > 0.0 else qp.upper[i]) != 0.0:
                 s.totals[GRADIENT] = max(s.totals[GRADIENT], abs(qp.gradient[i]))
             for j in range(n):
-                s.coupling[i, j] = Q_zz[n + i, j] - regularization * K[i, j]
+                s.coupling[i, j] = Q_zz[n + i, j]
                 s.v[j, 0] += s.coupling[i, j] * step[i]
         transposed_product(K, s.coupling, Q_zz, s.V)
         for i in range(n):
@@ -100,12 +126,56 @@ def sweep_backward(
     return True
 
 
+@kernel
+def predict(stages: Stages, feedforward: Array, gains: Array, changes: Array) -> None:
+    """The model's δz along a full step. `changes` comes in as zeros."""
+    F, n = stages.F, stages.F.shape[1]
+    for k in range(len(F)):
+        for i in range(feedforward.shape[1]):
+            changes[k, n + i] = feedforward[k, i] + inner(gains[k, i], changes[k])
+        for j in range(n):
+            changes[k + 1, j] = inner(F[k, j], changes[k])
+            if len(stages.gaps):
+                changes[k + 1, j] += stages.gaps[k, j]
+
+
+@kernel
+def respond(
+    F: Array,
+    solution: Solution,
+    steps: Indices,
+    slopes: Array,
+    pulls: Array,
+    moves: Array,
+    scratch: Array,
+) -> None:
+    """Adding slopes[c] to l_z at steps[c] adds pulls[c] to Q_u, and takes moves[c] off the step.
+
+    `pulls` and `moves` come in as zeros, and `slopes` is overwritten.
+    """
+    n, nu = F.shape[1], pulls.shape[2]
+    for c in range(len(steps)):
+        Q_z = slopes[c]
+        for k in range(steps[c], -1, -1):
+            copy(Q_z[n:], pulls[c, k])
+            copy(Q_z[n:], moves[c, k])
+            cholesky_solve(solution.factors[k], nu, moves[c, k])
+            for j in range(n):
+                scratch[j] = Q_z[j]
+                for i in range(nu):
+                    scratch[j] += solution.gains[k, i, j] * Q_z[n + i]
+            fill(Q_z, 0.0)
+            for j in range(n if k else 0):
+                for i in range(n + nu):
+                    Q_z[i] += scratch[j] * F[k - 1, j, i]
+
+
 @inline
-def _add_tensor_terms(v: Array, F_z: Array, columns: Indices, Q_zz: Array) -> None:
+def _add_tensor_terms(v: Array, F_z: Array, share: float, columns: Indices, Q_zz: Array) -> None:
     for i in range(len(columns)):
         for j in range(len(columns)):
             total = 0.0
             for r in range(F_z.shape[1]):
                 total += v[r, 0] * F_z[i, r, j]
-            Q_zz[columns[i], columns[j]] += 0.5 * total
-            Q_zz[columns[j], columns[i]] += 0.5 * total
+            Q_zz[columns[i], columns[j]] += 0.5 * share * total
+            Q_zz[columns[j], columns[i]] += 0.5 * share * total

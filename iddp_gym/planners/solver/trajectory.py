@@ -8,7 +8,7 @@ import numpy as np
 
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.costs.term import Samples
-from iddp_gym.dynamics.interface import OPEN_LOOP, Dynamics
+from iddp_gym.dynamics.interface import OPEN_LOOP, Dynamics, Rollouts
 from iddp_gym.engine.feedback import Feedback
 from iddp_gym.support.threads import side_by_side
 from iddp_gym.support.types import Array
@@ -46,11 +46,35 @@ def roll_out(
     dynamics.simulate(rollout, feedback)
     done = int(rollout.completed[0])
     states, applied = rollout.states[0, : done + 1], rollout.controls[0, :done]
-    samples = cost.samples(states, applied, start.previous_control, start.step)
+    path = priced(cost, start, states, applied, rollout.accelerations[0, :done])
+    path.cost = path.cost if done == len(controls) else math.inf
+    return path
+
+
+def priced(
+    cost: BoundCost, start: Start, states: Array, controls: Array, accelerations: Array
+) -> Trajectory:
+    samples = cost.samples(states, controls, start.previous_control, start.step)
     stage_costs = cost.stage_costs(*samples)
     total = float(np.add.reduce(stage_costs))
-    total = total if done == len(controls) and math.isfinite(total) else math.inf
-    return Trajectory(states, applied, rollout.accelerations[0, :done], samples, stage_costs, total)
+    total = total if math.isfinite(total) else math.inf
+    return Trajectory(states, controls, accelerations, samples, stage_costs, total)
+
+
+def repriced(cost: BoundCost, start: Start, path: Trajectory) -> Trajectory:
+    """The same motion under another cost. One that failed stays failed."""
+    if path.cost == math.inf:
+        return path
+    return priced(cost, start, path.states, path.controls, path.accelerations)
+
+
+def single_steps(dynamics: Dynamics, states: Array, controls: Array) -> Rollouts:
+    """One step from each row. A step that fails ends in NaN."""
+    batch = dynamics.allocate(len(states), 1, forces=False)
+    batch.states[:, 0], batch.controls[:, 0] = states, controls
+    dynamics.simulate(batch)
+    batch.states[batch.completed == 0, 1] = np.nan
+    return batch
 
 
 def follow(

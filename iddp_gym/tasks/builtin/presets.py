@@ -20,7 +20,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "final_weight": 6.0,
         "good_enough": 0.005,
     },
-    "leg_stand_up": _LEG | {"first_rivals": 12},
+    "leg_stand_up": _LEG | {"iterations": 15, "first_rivals": 12},
     "leg_balance": _LEG,
 }
 

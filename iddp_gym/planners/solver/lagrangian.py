@@ -1,0 +1,208 @@
+"""Hard constraints, by an augmented Lagrangian: penalties that move until nothing is violated.
+
+A constraint on r costs weight · excess(r + shift)², where 2 · weight · shift is its multiplier.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from iddp_gym.costs.constraints import BoundConstraint, Constraint
+from iddp_gym.costs.cost import BoundCost, Cost
+from iddp_gym.costs.term import Samples, Term
+from iddp_gym.dynamics.interface import Dynamics
+from iddp_gym.planners.solver.trajectory import Start, Trajectory
+from iddp_gym.planners.solver.walls import Wall
+from iddp_gym.support.types import Array, Indices
+
+_FIRST_WEIGHT = 10.0  # times the cost, for a violation of 1
+# A weight grows by this factor after an update that leaves more than this share of the error.
+_GROWTH, _ENOUGH_PROGRESS = 10.0, 0.25
+
+
+class Multipliers(NamedTuple):
+    """Those of one constraint."""
+
+    shifts: Array  # a row for each state of the plan
+    weight: float
+    first_weight: float
+    error: float = np.inf  # the largest change of a shift at the last update
+
+
+class Violation(NamedTuple):
+    amount: float = 0.0
+    name: str = ""
+    allowed: bool = True  # whether it is within the constraint's tolerance
+
+
+@dataclass
+class _Setting:
+    """What the penalties read. They are copied when they are bound, and this is not."""
+
+    stride: int
+    first_step: int = 0
+    multipliers: tuple[Multipliers, ...] = ()
+
+
+class _Penalty(Term):
+    """One constraint's penalty, on the running samples or on the final one."""
+
+    default_name = "penalty"
+
+    def __init__(
+        self, constraint: BoundConstraint, setting: _Setting, index: int, final: bool
+    ) -> None:
+        # A cost multiplies its running terms by the stride, and both must weigh alike.
+        super().__init__(setting.stride if final else 1.0, None, f"{constraint.name} (penalty)")
+        self.constraint, self.index, self.final = constraint, index, final
+        self._setting, self.rows = setting, slice(-1, None) if final else slice(-1)
+        term = constraint.term
+        self.size, self.columns, self.linear = term.size, term.columns, term.linear
+
+    def _attach(self, dynamics: Dynamics) -> None:
+        """Its term is bound already."""
+
+    def excess(self, samples: Samples, shifted: bool = True) -> Array:
+        return self._excess_of(self._rows(samples), self._values(samples, shifted))
+
+    def wall(self, samples: Samples) -> Wall:
+        return Wall(
+            self.rows,
+            self.columns,
+            self._values(samples, shifted=True),
+            self._inner_jacobians(samples),
+            self._setting.stride * self._setting.multipliers[self.index].weight,
+            functools.partial(self._excess_of, self._rows(samples)),
+        )
+
+    def residuals(self, samples: Samples) -> Array:
+        if not self._setting.multipliers:
+            return np.zeros((len(samples.states), self.size))
+        return np.sqrt(self._setting.multipliers[self.index].weight) * self.excess(samples)
+
+    def jacobians(self, samples: Samples) -> Array:
+        root = np.sqrt(self._setting.multipliers[self.index].weight)
+        return root * (self.excess(samples)[:, :, None] != 0.0) * self._inner_jacobians(samples)
+
+    def _inner_jacobians(self, samples: Samples) -> Array:
+        inner = self.constraint.term.jacobians(samples)
+        return np.eye(self.size)[None] if inner is None else inner
+
+    def _rows(self, samples: Samples) -> Indices:
+        return (samples.steps - self._setting.first_step) // self._setting.stride
+
+    def _values(self, samples: Samples, shifted: bool) -> Array:
+        values = self.constraint.term.residuals(samples)
+        if not shifted:
+            return values
+        shifts = self._setting.multipliers[self.index].shifts
+        if self.constraint.final:
+            return values + shifts[-1]
+        return values + shifts.take(self._rows(samples), axis=0, mode="clip")
+
+    def _excess_of(self, rows: Indices, values: Array) -> Array:
+        """None where nothing can be done: in the first state, and in the last one's control."""
+        on_controls = self.constraint.on_controls
+        binds = ~on_controls if self.final else (rows > 0)[:, None] | on_controls
+        return np.where(binds, self.constraint.excess(values), 0.0)
+
+
+class Lagrangian:
+    """A cost with the penalties of its constraints. They are zero until `begin`.
+
+    After any change here, a trajectory's cost is out of date.
+    """
+
+    def __init__(
+        self, cost: Cost, constraints: Sequence[Constraint], dynamics: Dynamics, stride: int = 1
+    ) -> None:
+        self.constraints = [BoundConstraint(constraint, dynamics) for constraint in constraints]
+        self._setting, self._penalties = _Setting(stride), []
+        for index, constraint in enumerate(self.constraints):
+            if not constraint.final:
+                self._penalties.append(_Penalty(constraint, self._setting, index, final=False))
+            if not constraint.on_controls.all():
+                self._penalties.append(_Penalty(constraint, self._setting, index, final=True))
+        running = [*cost.running, *(term for term in self._penalties if not term.final)]
+        final = [*cost.final, *(term for term in self._penalties if term.final)]
+        self.cost = BoundCost(Cost(running, final), dynamics, stride)
+
+    @property
+    def multipliers(self) -> tuple[Multipliers, ...]:
+        return self._setting.multipliers
+
+    @property
+    def settled(self) -> bool:
+        """Whether the last update found every constraint kept, and every multiplier right."""
+        pairs = zip(self.multipliers, self.constraints, strict=True)
+        return all(held.error <= constraint.tolerance for held, constraint in pairs)
+
+    def clear(self) -> None:
+        self._setting.multipliers = ()
+
+    def begin(self, start: Start, path: Trajectory, horizon: int) -> None:
+        """No multipliers, and weights on the scale of this trajectory's own cost."""
+        self._setting.first_step = start.step
+        scale = _FIRST_WEIGHT * max(1.0, path.cost if path.cost < np.inf else 0.0)
+        excesses = self._excesses(path, shifted=False)
+        weights = [scale / max(1.0, np.nansum(excess**2)) for excess in excesses]
+        self._setting.multipliers = tuple(
+            Multipliers(np.zeros((horizon + 1, excess.shape[1])), weight, weight)
+            for excess, weight in zip(excesses, weights, strict=True)
+        )
+
+    def resume(self, start: Start, old: tuple[Multipliers, ...], steps: int) -> None:
+        """Go on from the multipliers of a plan that began `steps` earlier.
+
+        The weights ease, so that one hard moment does not stiffen the rest of an episode.
+        """
+        carried = []
+        for held in old:
+            horizon = len(held.shifts) - 1
+            rows = np.append(np.minimum(np.arange(horizon) + steps, horizon - 1), horizon)
+            weight = max(held.first_weight, 0.5 * held.weight)
+            shifts = held.shifts[rows] * (held.weight / weight)
+            carried.append(Multipliers(shifts, weight, held.first_weight))
+        self._setting.first_step, self._setting.multipliers = start.step, tuple(carried)
+
+    def update(self, path: Trajectory, most_growth: float) -> float:
+        """Move the multipliers to where this trajectory says that they belong.
+
+        Returns what the move added to the cost, were the trajectory optimal before it.
+        """
+        updated, added = [], 0.0
+        for constraint, held, shifts in zip(
+            self.constraints, self.multipliers, self._excesses(path, shifted=True), strict=True
+        ):
+            change = shifts - held.shifts
+            error, weight = float(np.abs(change).max(initial=0.0)), held.weight
+            if error > max(constraint.tolerance, _ENOUGH_PROGRESS * held.error):
+                weight = min(_GROWTH * weight, most_growth * held.first_weight)
+            added += weight * float(np.sum(change**2))
+            updated.append(
+                Multipliers(shifts * (held.weight / weight), weight, held.first_weight, error)
+            )
+        self._setting.multipliers = tuple(updated)
+        return added
+
+    def walls(self, path: Trajectory) -> list[Wall]:
+        return [penalty.wall(path.samples[penalty.final]) for penalty in self._penalties]
+
+    def violation(self, path: Trajectory) -> Violation:
+        """The largest; one that is past its tolerance comes before any that is not."""
+        found = [Violation()]
+        for constraint, excess in zip(self.constraints, self._excesses(path, False), strict=True):
+            amount = float(np.nan_to_num(np.abs(excess), nan=np.inf, posinf=np.inf).max(initial=0))
+            found.append(Violation(amount, constraint.name, amount <= constraint.tolerance))
+        return max(found, key=lambda one: (not one.allowed, one.amount))
+
+    def _excesses(self, path: Trajectory, shifted: bool) -> list[Array]:
+        """For each constraint, with a row for each state."""
+        excesses = [np.zeros((len(path.states), each.term.size)) for each in self.constraints]
+        for penalty in self._penalties:
+            samples = path.samples[penalty.final]
+            excesses[penalty.index][penalty.rows] = penalty.excess(samples, shifted)
+        return excesses
