@@ -1,5 +1,6 @@
 """Iterations and time to a cost, beside Crocoddyl with its C++ models."""
 
+import dataclasses
 from collections.abc import Iterator
 
 import crocoddyl as cr
@@ -86,7 +87,12 @@ class Twins:
     def same_cost_row(self, work: str, kind, target: float) -> Row:
         solver, plan = kind(self.theirs), self.solve_ours(500)
         solver.setCallbacks([log := cr.CallbackLogger()])
-        require_agreement(work, plan.cost, self.solve_theirs(solver, 500), 1e-3)
+        self.solve_theirs(solver, 500)
+        # The two may end in different minima, so ours must price theirs as they do.
+        law = {"states": np.array(solver.xs), "controls": np.array(solver.us)}
+        law["gains"] = -np.array(solver.K)
+        theirs = ig.solve(self.ours, max_iterations=0, guess=dataclasses.replace(plan, **law)).cost
+        require_agreement(work, theirs, solver.cost, 1e-6)
         enough = 1.0001 * max(plan.cost, solver.cost)
         curves = [step.cost for step in plan.history], log.costs
         ours, theirs = (1 + int(np.argmax(np.array(curve) <= enough)) for curve in curves)
@@ -94,7 +100,8 @@ class Twins:
         times = interleaved(
             timed(lambda: self.solve_ours(ours)), timed(lambda: self.solve_theirs(solver, theirs))
         )
-        return f"{work} ({ours} and {theirs} iterations)", *times, target
+        ends = f"ending at {plan.cost:.0f} and {log.costs[-1]:.0f}"
+        return f"{work} ({ours} and {theirs} iterations; {ends})", *times, target
 
 
 def pendulum(limit: float | None) -> Twins:
