@@ -22,9 +22,11 @@ _intrinsic: Callable[..., Any] = intrinsic
 class Binding:
     """A hook's function with its context. It keeps alive all that `address` leads to."""
 
-    def __init__(self, entry: int, context: Any) -> None:
-        self.context = context
-        self._words = np.array([entry, context.address], np.int64)
+    def __init__(self, dispatcher: Any, context: Any = None) -> None:
+        self._kept = dispatcher, context
+        (result,) = dispatcher.overloads.values()
+        entry = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+        self._words = np.array([entry, 0 if context is None else context.address], np.int64)
         self.address = int(self._words.ctypes.data)
 
 
@@ -45,7 +47,11 @@ class Hook:
 
     def bind(self, function: Callable[..., int], context: Any) -> Binding:
         signature = types.int64(numba.typeof(context), *self._types)
-        return Binding(_entry(function, signature), context)
+        return Binding(_compiled(function, signature), context)
+
+    def bind_alone(self, function: Callable[..., int]) -> Binding:
+        """For a function round a user's own: it may allocate, is not cached and has no context."""
+        return Binding(numba.njit(types.int64(types.int64, *self._types))(function))
 
     def _lower(self, context: Any, builder: Any, signature: Any, values: Any) -> Any:
         given = zip(cgutils.unpack_tuple(builder, values[1]), signature.args[1], strict=True)
@@ -71,26 +77,24 @@ class Hook:
 
 
 @functools.cache
-def _entry(function: Callable[..., int], signature: Any) -> int:
+def _compiled(function: Callable[..., int], signature: Any) -> Any:
     dispatcher: Any = kernel(function, no_cpython_wrapper=True)
     dispatcher.compile(signature)
-    _COMPILED.append(dispatcher)
-    result = dispatcher.overloads[signature.args]
-    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+    return dispatcher
 
 
-_COMPILED: list[Any] = []  # their code must outlive every address
+def _c_caller(result: Any) -> Any:
+    def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            parts = cgutils.unpack_tuple(builder, values[1])
+            kind = ir.FunctionType(context.get_value_type(result), [part.type for part in parts])
+            return builder.call(builder.inttoptr(values[0], kind.as_pointer()), parts)
+
+        return result(types.int64, arguments), lower
+
+    return _intrinsic(call)
 
 
-def _call_c(typing_context: Any, address: Any, arguments: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = cgutils.unpack_tuple(builder, values[1])
-        function_type = ir.FunctionType(ir.IntType(32), [part.type for part in parts])
-        result = builder.call(builder.inttoptr(values[0], function_type.as_pointer()), parts)
-        return builder.sext(result, ir.IntType(64))
-
-    return types.int64(types.int64, arguments), lower
-
-
-# call_c(address, (arguments…)) for a C function that returns an int, or nothing.
-call_c: Callable[[int, tuple[Any, ...]], int] = _intrinsic(_call_c)
+# call_c(address, (arguments…)) for a C function that returns an int or nothing; and for a double.
+call_c: Callable[[int, tuple[Any, ...]], int] = _c_caller(types.int32)
+call_c_for_real: Callable[[int, tuple[Any, ...]], float] = _c_caller(types.float64)

@@ -27,6 +27,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _config: Any = numba.config
 _PACKAGE = Path(__file__).resolve().parent.parent
+_KERNELS: set[Callable[..., Any]] = set()  # what wraps a user's function is not among them
 
 # Without reference counting (_nrt) a kernel cannot allocate, and must never return an array.
 # The fastmath flags leave out those that would let the compiler assume that there is no NaN.
@@ -71,6 +72,7 @@ def inline(function: F) -> F:
 def _compile(function: F, options: dict[str, Any]) -> F:
     directory = _cache_directory(Path(function.__code__.co_filename).resolve())
     options = options | _KERNEL_PIPELINE
+    _KERNELS.add(function)
     # Numba reads the directory while decorating; the user's own functions keep theirs.
     previous, _config.CACHE_DIR = _config.CACHE_DIR, directory or ""
     try:
@@ -112,7 +114,7 @@ class _CompileNotice(event.Listener):
     announced = False
 
     def on_start(self, event: Any) -> None:
-        if self.announced or not event.data["dispatcher"].py_func.__module__.startswith("iddp_gym"):
+        if self.announced or event.data["dispatcher"].py_func not in _KERNELS:
             return
         self.announced = True
         future = (

@@ -17,6 +17,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
+    intrinsic,
     lower_getattr_generic,
     models,
     register_model,
@@ -52,6 +53,17 @@ def _words(value: Any) -> Iterator[int]:
         yield from (value.ctypes.data, value.size, *value.shape, *value.strides)
     else:
         yield value.address if isinstance(value, Pack) else value
+
+
+def _pack_at(typing_context: Any, like: Any, address: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[1], _WORD.as_pointer())
+
+    return like(like, types.int64), lower
+
+
+# In a kernel, pack_at(like, address) is the pack there, which must be of the same kind.
+pack_at: Callable[[Any, int], Any] = cast(Any, intrinsic)(_pack_at)
 
 
 class _PackType(types.Type):

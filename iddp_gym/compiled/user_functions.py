@@ -23,37 +23,39 @@ class SlowFunctionWarning(UserWarning):
     """A function that Numba could not compile runs in the interpreter."""
 
 
+def jitted(function: Callable[..., Any]) -> Any:
+    return numba.njit(function, boundscheck=True, error_model="numpy")
+
+
+def warn_of_slowness(name: str, error: Exception) -> None:
+    lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+    reason = next((line for line in lines if "nopython mode" not in line), "")
+    message = f"Numba cannot compile {name}, so it runs in Python, which is slow: {reason}"
+    warnings.warn(message, SlowFunctionWarning, stacklevel=5)
+
+
 class UserFunction:
-    """A function of two or three vectors that returns an array, or a tuple of equally high ones.
+    """A function of three vectors that returns an array, or a tuple of equally high ones.
 
     Attributes:
         call: takes three vectors, and returns the results side by side, flattened.
         compiled: whether kernels can call it.
     """
 
-    def __init__(
-        self, name: str, function: Callable[..., Any], arguments: int, parts: int = 1
-    ) -> None:
+    def __init__(self, name: str, function: Callable[..., Any], parts: int = 1) -> None:
         if not callable(function):
             raise ValueError(f"{name} must be a function, got {function!r}")
         self.call: Callable[..., Array]
-        self._recipe = name, function, arguments, parts
+        self._recipe = name, function, parts
         try:
-            inner = (
-                function
-                if is_jitted(function)
-                else numba.njit(function, boundscheck=True, error_model="numpy")
-            )
+            inner = function if is_jitted(function) else jitted(function)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", numba.NumbaPerformanceWarning)
-                self.call = numba.njit(_SIGNATURE)(_adapt(inner, arguments, parts, numba.njit))
+                self.call = numba.njit(_SIGNATURE)(_adapt(inner, parts, numba.njit))
             self.compiled = bool(is_jitted(self.call))
         except Exception as error:  # Numba raises many kinds for code that it cannot take
-            self.call, self.compiled = _adapt(function, arguments, parts, lambda f: f), False
-            lines = [line.strip() for line in str(error).splitlines() if line.strip()]
-            reason = next((line for line in lines if "nopython mode" not in line), "")
-            message = f"Numba cannot compile {name}, so it runs in Python, which is slow: {reason}"
-            warnings.warn(message, SlowFunctionWarning, stacklevel=4)
+            self.call, self.compiled = _adapt(function, parts, lambda f: f), False
+            warn_of_slowness(name, error)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return UserFunction, self._recipe
@@ -80,9 +82,8 @@ def typed_kernel(function: Callable[..., Any], *signature: Any) -> Callable[...,
     return dispatcher
 
 
-def _adapt(function: Any, arguments: int, parts: int, wrap: Any) -> Callable[..., Array]:
-    three = function if arguments == 3 else wrap(lambda a, b, c: function(a, b))
-    joined = three if parts == 1 else wrap(lambda a, b, c: np.hstack(three(a, b, c)))
+def _adapt(function: Any, parts: int, wrap: Any) -> Callable[..., Array]:
+    joined = function if parts == 1 else wrap(lambda a, b, c: np.hstack(function(a, b, c)))
     return lambda a, b, c: np.asarray(joined(a, b, c), np.float64).flatten()
 
 

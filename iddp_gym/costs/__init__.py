@@ -2,23 +2,36 @@
 
 from iddp_gym.costs.bounds import Bounds
 from iddp_gym.costs.controls import Control, ControlRate
-from iddp_gym.costs.norms import SmoothAbs
-from iddp_gym.costs.points import BodyAxis, CenterOfMass, SitePosition
+from iddp_gym.costs.distance import Distance
+from iddp_gym.costs.feet import FootSlip, Gait
+from iddp_gym.costs.forces import ContactForce
+from iddp_gym.costs.norms import L2, SmoothAbs
+from iddp_gym.costs.orientation import Orientation
+from iddp_gym.costs.points import BodyAxis, CenterOfMass, Position, SitePosition
 from iddp_gym.costs.residual import Residual
 from iddp_gym.costs.states import JointPositions, JointSpeeds, State
 from iddp_gym.costs.term import Term
+from iddp_gym.costs.velocity import Velocity
 
 __all__ = [
+    "L2",
     "BodyAxis",
     "Bounds",
     "CenterOfMass",
+    "ContactForce",
     "Control",
     "ControlRate",
+    "Distance",
+    "FootSlip",
+    "Gait",
     "JointPositions",
     "JointSpeeds",
+    "Orientation",
+    "Position",
     "Residual",
     "SitePosition",
     "SmoothAbs",
     "State",
     "Term",
+    "Velocity",
 ]

@@ -1,17 +1,19 @@
 """Cost terms on the controls. They are running terms: the final state has no control."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from iddp_gym.costs.norms import SmoothAbs
-from iddp_gym.costs.term import Samples, Term, at_steps
+from iddp_gym.costs.coordinates import Coordinates
+from iddp_gym.costs.norms import Norm
+from iddp_gym.costs.scene import Scene
+from iddp_gym.costs.term import CompiledTerm
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
 
 
-class Control(Term):
+class Control(Coordinates):
     """The distance u - target."""
 
     default_name = "control"
@@ -21,7 +23,7 @@ class Control(Term):
         weights: Any = 1.0,
         target: Any = 0.0,
         *,
-        norm: SmoothAbs | None = None,
+        norm: Norm = None,
         name: str | None = None,
     ) -> None:
         super().__init__(weights, norm, name)
@@ -29,28 +31,34 @@ class Control(Term):
 
     def _attach(self, dynamics: Dynamics) -> None:
         self.size, self.columns = dynamics.nu, dynamics.space.tangent_size + np.arange(dynamics.nu)
-        self._targets = self._table("target", self.target, self.size)
-
-    def residuals(self, samples: Samples) -> Array:
-        return samples.controls - at_steps(self._targets, samples)
+        self._entries = dynamics.nx + np.arange(dynamics.nu)
+        self._targets = self._checked_targets(self.target)
 
 
-class ControlRate(Term):
+class ControlRate(CompiledTerm):
     """The change u[k] - u[k - 1]: the paper's torque-rate penalty."""
 
     default_name = "control_rate"
+    per_change = True
 
-    def __init__(
-        self, weights: Any = 1.0, *, norm: SmoothAbs | None = None, name: str | None = None
-    ) -> None:
+    def __init__(self, weights: Any = 1.0, *, norm: Norm = None, name: str | None = None) -> None:
         super().__init__(weights, norm, name)
 
     def _attach(self, dynamics: Dynamics) -> None:
         self.size = nu = dynamics.nu
         self.columns = dynamics.space.tangent_size + np.arange(2 * nu)
 
-    def residuals(self, samples: Samples) -> Array:
-        return samples.controls - samples.previous_controls
+    def _hook(self, kept: list[Any]) -> tuple[Any, Any]:
+        return _change, _Controls(self.size)
 
-    def jacobians(self, samples: Samples) -> Array:
-        return np.hstack([np.eye(self.size), -np.eye(self.size)])[None]
+
+class _Controls(NamedTuple):
+    size: int
+
+
+def _change(own: _Controls, scene: Scene, target: Array, out: Array, jacobian: Array) -> int:
+    for i in range(own.size):
+        out[i] = scene.u[i] - scene.previous[i]
+        if len(jacobian):
+            jacobian[i, own.size + i] = -1.0
+    return 0

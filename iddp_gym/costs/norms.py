@@ -1,12 +1,12 @@
-"""How residuals become a cost and its Gauss-Newton derivatives.
-
-In these kernels an array with one row holds for every step.
-"""
+"""How a residual becomes a cost and its Gauss-Newton derivatives."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
-from iddp_gym.compiled.jit import inline, kernel
+import numpy as np
+
+from iddp_gym.compiled.jit import inline, stage
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array, Indices
 
@@ -21,61 +21,101 @@ class SmoothAbs:
         checks.positive("width", self.width)
 
 
+@dataclass(frozen=True)
+class L2:
+    """Charges √(Σ wᵢ rᵢ² + width²) - width: a length, so a goal pulls straight toward itself."""
+
+    width: float = 0.1
+
+    def __post_init__(self) -> None:
+        checks.positive("width", self.width)
+
+
+Norm: TypeAlias = SmoothAbs | L2 | None
+_SQUARE, _SMOOTH_ABS, _L2 = range(3)
+
+
+class Tariff(NamedTuple):
+    """What one term charges, and scratch for its derivatives."""
+
+    norm: int
+    numbers: Array  # the norm's width, and a factor on the whole
+    weights: Array  # (steps, size)
+    columns: Indices  # the entries of z that the Jacobian covers
+    diagonal: int  # whether the Jacobian is
+    used: Indices
+    pull: Array
+
+
+def make_tariff(
+    norm: Norm, factor: float, weights: Array, columns: Indices, diagonal: bool
+) -> Tariff:
+    kind = _SQUARE if norm is None else _L2 if isinstance(norm, L2) else _SMOOTH_ABS
+    numbers = np.array([0.0 if norm is None else norm.width, factor], float)
+    scratch = np.zeros(len(columns), np.int64), np.zeros(len(columns))
+    return Tariff(kind, numbers, weights, np.array(columns, np.int64), int(diagonal), *scratch)
+
+
 @inline
-def _norm(residual: float, width: float) -> tuple[float, float, float]:
-    """The value, slope and curvature. A width of zero stands for the square."""
-    if width == 0.0:
-        return residual * residual, 2.0 * residual, 2.0
-    root = math.sqrt(residual * residual + width * width)
-    return residual * residual / (root + width), residual / root, width * width / root**3
+def row_of(table: Array, step: int) -> int:
+    """The last row holds beyond the table's end."""
+    return min(step, len(table) - 1)
 
 
-@kernel
-def add_costs(residuals: Array, weights: Array, width: float, costs: Array) -> None:
-    for k in range(len(residuals)):
-        weight, total = weights[min(k, len(weights) - 1)], 0.0
-        for i in range(residuals.shape[1]):
-            total += weight[i] * _norm(residuals[k, i], width)[0]
-        costs[k] += total
+@inline
+def _weighted_square(residual: Array, weights: Array) -> float:
+    total = 0.0
+    for i in range(len(residual)):
+        total += weights[i] * residual[i] * residual[i]
+    return total
 
 
-@kernel
+@stage
+def charge(tariff: Tariff, step: int, residual: Array) -> float:
+    weights, width, total = tariff.weights[row_of(tariff.weights, step)], tariff.numbers[0], 0.0
+    if tariff.norm == _SMOOTH_ABS:
+        for i in range(len(residual)):
+            square = residual[i] * residual[i]
+            total += weights[i] * square / (math.sqrt(square + width * width) + width)
+    else:
+        total = _weighted_square(residual, weights)
+    if tariff.norm == _L2:
+        total /= math.sqrt(total + width * width) + width
+    return tariff.numbers[1] * total
+
+
+@stage
 def add_derivatives(
-    residuals: Array,
-    jacobians: Array,
-    columns: Indices,
-    weights: Array,
-    width: float,
-    gradients: Array,
-    hessians: Array,
+    tariff: Tariff, step: int, residual: Array, jacobian: Array, gradient: Array, hessian: Array
 ) -> None:
-    """`columns` places the Jacobians' columns in z. The residuals become the cost's slopes."""
-    for k in range(len(residuals)):
-        weight, jacobian = weights[min(k, len(weights) - 1)], jacobians[min(k, len(jacobians) - 1)]
-        for i in range(residuals.shape[1]):
-            _, slope, curvature = _norm(residuals[k, i], width)
-            residuals[k, i] = weight[i] * slope
-            for a in range(len(columns) if weight[i] != 0.0 else 0):
-                if jacobian[i, a] != 0.0:
-                    gradients[k, columns[a]] += weight[i] * slope * jacobian[i, a]
-                    scaled = weight[i] * curvature * jacobian[i, a]
-                    for b in range(len(columns)):
-                        hessians[k, columns[a], columns[b]] += scaled * jacobian[i, b]
-
-
-@kernel
-def add_diagonal_derivatives(
-    residuals: Array,
-    columns: Indices,
-    weights: Array,
-    width: float,
-    gradients: Array,
-    hessians: Array,
-) -> None:
-    """`add_derivatives` for a Jacobian that is the identity."""
-    for k in range(len(residuals)):
-        weight = weights[min(k, len(weights) - 1)]
-        for i in range(len(columns)):
-            _, slope, curvature = _norm(residuals[k, i], width)
-            gradients[k, columns[i]] += weight[i] * slope
-            hessians[k, columns[i], columns[i]] += weight[i] * curvature
+    """The residual becomes the cost's slope in it."""
+    weights, width, factor = (
+        tariff.weights[row_of(tariff.weights, step)],
+        tariff.numbers[0],
+        tariff.numbers[1],
+    )
+    columns, used, pull, length = tariff.columns, tariff.used, tariff.pull, 0.5
+    if tariff.norm == _L2:
+        length = math.sqrt(_weighted_square(residual, weights) + width * width)
+        for a in range(len(pull)):
+            pull[a] = 0.0
+    for i in range(len(residual)):
+        slope = curvature = factor * weights[i] / length
+        if tariff.norm == _SMOOTH_ABS:
+            root = math.sqrt(residual[i] * residual[i] + width * width)
+            slope = factor * weights[i] / root
+            curvature = slope * width * width / (root * root)
+        residual[i] *= slope
+        count = 0
+        if weights[i] != 0.0:
+            for a in range(i if tariff.diagonal else 0, i + 1 if tariff.diagonal else len(columns)):
+                used[count] = a
+                count += jacobian[i, a] != 0.0
+        for a in used[:count]:
+            pull[a] += residual[i] * jacobian[i, a]
+            gradient[columns[a]] += residual[i] * jacobian[i, a]
+            for b in used[:count]:
+                hessian[columns[a], columns[b]] += curvature * jacobian[i, a] * jacobian[i, b]
+    for a in range(len(columns) if tariff.norm == _L2 and factor > 0.0 else 0):
+        for b in range(len(columns) if pull[a] != 0.0 else 0):
+            hessian[columns[a], columns[b]] -= pull[a] * pull[b] / (factor * length)

@@ -54,11 +54,11 @@ class ImplicitDynamics(Dynamics):
         self.control_range = np.array(checks.bounds("limits", limits, nu))
         self.dt = None if dt is None else checks.positive("dt", dt)
         self._check_shapes("g", g, lambda result: np.shape(result), (nx,))
-        self._g = self._jacobians = UserFunction("g", g, 3)
+        self._g = self._jacobians = UserFunction("g", g)
         if jacobians is not None:
             shapes = (nx, nx), (nx, nx), (nx, nu)
             self._check_shapes("jacobians", jacobians, lambda r: tuple(map(np.shape, r)), shapes)
-            self._jacobians = UserFunction("jacobians", jacobians, 3, parts=3)
+            self._jacobians = UserFunction("jacobians", jacobians, parts=3)
 
     def _check_shapes(self, name: str, function: Any, shape_of: Any, wanted: Any) -> None:
         if not callable(function):

@@ -1,11 +1,13 @@
 """What the solver and the environments know of any dynamics."""
 
+import functools
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, Self
 
 import mujoco
 import numpy as np
 
+from iddp_gym.dynamics.differences import differentiate_rows
 from iddp_gym.dynamics.errors import SimulationError
 from iddp_gym.dynamics.state_space import StateSpace
 from iddp_gym.engine.data import MAX_ACTIVE_CONSTRAINTS
@@ -16,6 +18,7 @@ from iddp_gym.support.types import Array, Indices
 OPEN_LOOP = Feedback(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0, 0)))
 NO_HESSIANS = np.zeros((0, 0, 0, 0))
 DERIVATIVES = ("inverse", "forward")
+_FORCE_STEP = 1e-7
 MAX_SUBSTEPS = 10_000
 TIMESTEPS = 1e-9, 1e3
 
@@ -62,6 +65,7 @@ class Dynamics(ABC):
     mujoco: "mujoco.MjModel | None" = None
     nv = 0
     contact_names: tuple[str, ...] = ()
+    contact_geoms: Indices = np.zeros((0, 2), np.int64)
     constrained = False
     force_scale: float | None = None
     mocap: Any = None
@@ -135,6 +139,26 @@ class Dynamics(ABC):
             flat[..., : 3 * contacts].reshape(*flat.shape[:-1], contacts, 3).copy(),
             flat[..., 3 * contacts :].copy(),
         )
+
+    def summed_force(self, states: Array, controls: Array, signs: Array) -> Array:
+        """For each row, the step's contact forces summed with these signs; NaN if it fails."""
+        batch = self._step_each(states, controls)
+        summed = signs @ self.split_forces(batch.forces[:, 0]).contacts
+        return np.where(batch.completed[:, None], summed, np.nan)
+
+    def linearize_summed_force(self, states: Array, controls: Array, signs: Array) -> Array:
+        """Its derivatives in (x, u), as (rows, 3, tangent size + nu)."""
+        # A control at its limit would be clipped on one side of the difference.
+        inward = np.minimum(2 * _FORCE_STEP, 0.5 * np.diff(self.control_range, axis=0)[0])
+        inside = np.clip(controls, self.control_range[0] + inward, self.control_range[1] - inward)
+        force = functools.partial(self.summed_force, signs=signs)
+        return differentiate_rows(force, self.space, states, inside, _FORCE_STEP).swapaxes(1, 2)
+
+    def _step_each(self, states: Array, controls: Array) -> Rollouts:
+        batch = self.allocate(len(states), 1)
+        batch.states[:, 0], batch.controls[:, 0] = states, controls
+        self.simulate(batch)
+        return batch
 
     def clip(self, u: Array) -> Array:
         return np.minimum(np.maximum(u, self.control_range[0]), self.control_range[1])

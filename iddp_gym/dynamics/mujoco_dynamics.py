@@ -93,6 +93,7 @@ class MujocoDynamics(Dynamics):
         else:
             contacts = find_contacts(mj, build_tree(mj), colliding_pairs(mj))
         self.contact_names, pairs = contacts.names, enumerate(contacts.geoms.tolist())
+        self.contact_geoms = contacts.geoms
         self._first_candidates = {tuple(pair): c for c, pair in reversed(list(pairs))}
         self.constrained = True
         self._local = threading.local()

@@ -75,7 +75,7 @@ class RobotDynamics(Dynamics):
         )
         self.space = StateSpace(self.nq + self.nv + model.na, self._arrays.quaternions)
         self.control_range, self.mocap = self._arrays.control_range, model.mocap
-        self.contact_names = model.contact_names
+        self.contact_names, self.contact_geoms = model.contact_names, model.contacts.geoms
         self._evaluations = self.substeps * scheme.stages
         self.constrained = len(self._arrays.constraints) > 0
         if (self._arrays.constraints["kind"] != engine.EQUALITY).any():
@@ -198,6 +198,24 @@ class RobotDynamics(Dynamics):
         run = trajectories.linearize_by_inverse if inverse else trajectories.linearize_by_forward
         data, work = self._scratch()
         return run(self._arrays, data, work, states, controls, accelerations, jacobians, hessians)
+
+    def linearize_summed_force(self, states: Array, controls: Array, signs: Array) -> Array:
+        batch, (data, work), n = (
+            self._step_each(states, controls),
+            self._scratch(),
+            self.space.tangent_size,
+        )
+        watching = pack(data._replace(watched=np.array(signs, np.float64)))
+        out = np.empty((len(states), n + 3, n + self.nu))
+        steps = batch.states[:, 0].copy(), batch.controls[:, 0], batch.accelerations[:, 0]
+        done = trajectories.linearize_by_inverse(
+            self._arrays, watching, work, *steps, out, NO_HESSIANS
+        )
+        return (
+            out[:, n:].copy()
+            if done and batch.completed.all()
+            else np.full_like(out[:, n:], np.nan)
+        )
 
     def _scratch(self) -> tuple[Data, Work]:
         """One for each thread, because kernels release the interpreter's lock."""

@@ -103,6 +103,8 @@ class Data(NamedTuple):
     mass: Array
     factor: Array  # of the Newton matrix M + Jᵀ P' J
     drag: Array  # the fluid's damping matrix, if the integrator needs it; else empty
+    watched: Array  # the signs of the reported contact forces in a sum to differentiate, or empty
+    force_slopes: Array  # (4, nz): that sum's at one evaluation, and a row of scratch
     smooth_force: Array  # all but the constraints
     gradient: Array
     direction: Array
@@ -133,6 +135,8 @@ def make_data(model: Model, drag: bool = False) -> Data:
         mass=np.zeros((nv, wide)),
         factor=np.zeros((nv, wide)),
         drag=np.zeros((nv * drag, nv)),
+        watched=np.zeros(0),
+        force_slopes=np.zeros((4, 2 * nv + len(model.activations) + len(model.actuators))),
         smooth_force=np.zeros(nv),
         gradient=np.zeros(nv),
         direction=np.zeros(nv),

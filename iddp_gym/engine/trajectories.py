@@ -85,7 +85,8 @@ def _differentiate_trajectory(
     """jacobians[k] = ∂x'/∂z with z = (x, u); if there are `hessians`, hessians[k, i] = ∂/∂zᵢ of it.
 
     Second derivatives are differences of the first, in frozen regions. The accelerations
-    beside the point come from their own sensitivities, so no contact problem is solved.
+    beside the point come from their own sensitivities, so no contact problem is solved. Three
+    more rows in `jacobians` get the derivatives of the contact force that `d` watches.
     """
     nx, nz = states.shape[1], jacobians.shape[2]
     x, u, a = w.inputs[:nx], w.inputs[nx:], w.accelerations
@@ -153,6 +154,7 @@ def _differentiate_step(
 ) -> bool:
     a, of_a = w.accelerations, w.sensitivities[int(frozen)]
     zero_matrix(out)
+    out, of_force = out[: len(w.nearby)], out[len(w.nearby) :]
     for i in range(len(out)):
         out[i, i] = 1.0
     solved = True
@@ -160,11 +162,11 @@ def _differentiate_step(
         if m.options[0].family == RUNGE_KUTTA:
             at = slice(4 * s, 4 * s + 4)
             solved &= linearize_runge_kutta(
-                differentiate, m, d, w, x, u, a[at], w.labels[at], frozen, of_a[at], out
+                differentiate, m, d, w, x, u, a[at], w.labels[at], frozen, of_a[at], out, of_force
             )
         else:
             regions = Regions(w.labels[s], frozen)
             solved &= linearize_theta(
-                differentiate, m, d, w, x, u, a[s], regions, s == 0, of_a[s], out
+                differentiate, m, d, w, x, u, a[s], regions, s == 0, of_a[s], out, of_force
             )
     return solved

@@ -83,7 +83,6 @@ def differentiate_constraints(
 @stage
 def _differentiate_contact(m: Model, d: Data, state: Record, slopes: Array, out: Array) -> None:
     contact = m.constraints[state.candidate]
-    shapes = d.shapes[contact.first], d.shapes[contact.second]
     first, second = m.shapes[contact.first].link, m.shapes[contact.second].link
     frame, point = contact_frame(state), load(state.point)
     torque, force = contact_load(contact, state, d.rows)
@@ -98,16 +97,7 @@ def _differentiate_contact(m: Model, d: Data, state: Record, slopes: Array, out:
         if not (moves_first or moves_second):
             continue
         axis = load6(d.dofs[k].axis)
-        motions = axis if moves_first else ZERO6, axis if moves_second else ZERO6
-        if contact.kind == COLLIDER:
-            rates = _collider_motion(shapes[1], state, motions[0], motions[1])
-        else:
-            radius = m.shapes[contact.second].radius
-            rates = contact_motion(
-                contact, shapes[0], shapes[1], state, radius, motions[0], motions[1]
-            )
-        point_rate, normal_rate, slopes[k] = rates
-        spin = frame_spin(contact, shapes[1], state, normal_rate, motions[1][0])
+        point_rate, spin, slopes[k] = contact_rates(m, d, state, k)
 
         # Joint k turns the part of the twist that it and the joints beyond it make.
         base = damped_twist(d.links[m.links[m.dofs[k].link].parent], contact.damping)
@@ -128,6 +118,21 @@ def _differentiate_contact(m: Model, d: Data, state: Record, slopes: Array, out:
                 seen = carried_rate if m.moves[m.dofs[j].link, k] else wrench_rate
                 change = dot6(load6(d.dofs[j].axis), seen)
                 out[j, k] += change if m.moves[second, j] else -change
+
+
+@inline
+def contact_rates(m: Model, d: Data, state: Record, k: int) -> tuple[Vector, Vector, float]:
+    """How position k moves a contact's point, turns its frame and changes its distance."""
+    contact, axis = m.constraints[state.candidate], load6(d.dofs[k].axis)
+    first, second = d.shapes[contact.first], d.shapes[contact.second]
+    first_motion = axis if m.moves[m.shapes[contact.first].link, k] else ZERO6
+    second_motion = axis if m.moves[m.shapes[contact.second].link, k] else ZERO6
+    if contact.kind == COLLIDER:
+        rates = _collider_motion(second, state, first_motion, second_motion)
+    else:
+        radius = m.shapes[contact.second].radius
+        rates = contact_motion(contact, first, second, state, radius, first_motion, second_motion)
+    return rates[0], frame_spin(contact, second, state, rates[1], second_motion[0]), rates[2]
 
 
 @inline

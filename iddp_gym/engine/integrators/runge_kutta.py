@@ -14,6 +14,10 @@ from iddp_gym.engine.actuation.activations import (
     advance_activation_sensitivity,
     advance_activations,
 )
+from iddp_gym.engine.constraints.force_derivatives import (
+    add_watched_force,
+    differentiate_watched_force,
+)
 from iddp_gym.engine.constraints.rows import add_reported_forces
 from iddp_gym.engine.data import Data, Work
 from iddp_gym.engine.model import END_OF_STEP, Model
@@ -55,6 +59,7 @@ def linearize_runge_kutta(
     frozen: bool,
     of_a: Array,
     of_x: Array,
+    of_force: Array,
 ) -> bool:
     """Advance `x` and its sensitivity `of_x`; `of_a` gets those of the four accelerations."""
     h, nv, nz = m.options[0].timestep, a.shape[1], of_x.shape[1]
@@ -84,6 +89,9 @@ def linearize_runge_kutta(
         if not differentiate(m, d, w.point, u, a[s], regions, local):
             return False
         chain(local, of_point, of_a[s])
+        if len(of_force):
+            differentiate_watched_force(m, d, regions, local)
+            add_watched_force(d, of_point, _WEIGHTS[s] / m.options[0].substeps, of_force)
         for i in range(nv):
             add_row(of_rate, i, _WEIGHTS[s] * h, of_travel, i)
     _finish(m.quaternions, w, x, a, h)

@@ -30,6 +30,10 @@ from iddp_gym.engine.actuation.activations import (
     advance_activation_sensitivity,
     advance_activations,
 )
+from iddp_gym.engine.constraints.force_derivatives import (
+    add_watched_force,
+    differentiate_watched_force,
+)
 from iddp_gym.engine.constraints.rows import add_reported_forces
 from iddp_gym.engine.data import Data, Work
 from iddp_gym.engine.integrators.implicit_damping import damp, differentiate_damping, solve_damped
@@ -76,6 +80,7 @@ def linearize_theta(
     first: bool,
     a_sensitivity: Array,
     sensitivity: Array,
+    of_force: Array,
 ) -> bool:
     """Advance `x` and its `sensitivity`, which is the identity if this is the `first` substep."""
     options, nv = m.options[0], len(a)
@@ -89,6 +94,8 @@ def linearize_theta(
         _advance(m, x, a, theta * h, 1.0, change, point)
         advance_activations(m, x, u, 0, regions, point)
     solved = differentiate(m, d, point, u, a, regions, local)
+    if len(of_force):
+        differentiate_watched_force(m, d, regions, local)
     if theta > 0.0:
         copy_matrix(sensitivity, w.point_sensitivity)
         advance_activation_sensitivity(m, 0, regions, w.point_sensitivity)
@@ -99,6 +106,13 @@ def linearize_theta(
         solved &= solve_columns(w.square, nv, a_sensitivity)
     elif not first:
         chain(local, sensitivity, a_sensitivity)
+    if len(of_force):
+        copy_matrix(sensitivity, w.point_sensitivity)
+        advance_activation_sensitivity(m, 0, regions, w.point_sensitivity)
+        if theta > 0.0:
+            of_point = w.point_sensitivity
+            _advance_sensitivity(m, change, a_sensitivity, theta * h, 1.0, scratch, of_point)
+        add_watched_force(d, w.point_sensitivity, 1.0 / options.substeps, of_force)
 
     if options.damping != EXPLICIT_DAMPING:
         damped, damped_sensitivity = w.vectors[1], w.matrices[3]

@@ -4,7 +4,7 @@ A cost asks for forward speed, a healthy range, a posture and little effort. Non
 contact schedule or a reference motion.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ _ANY = np.inf
 _RESCUE = {"iterations": 12, "rivals": 9, "rival_noise": 0.2, "rival_hold": 4, "good_enough": 5.0}
 
 
-def _running(effort: float, *groups: tuple[float, list[Term]]) -> Cost:
+def _running(effort: float, *groups: tuple[float, Sequence[Term]]) -> Cost:
     """Each group of terms is charged all along, and at the end times its factor."""
     final = [term.scaled(factor) for factor, terms in groups for term in terms]
     return Cost([*(term for _, terms in groups for term in terms), Control(effort)], final)

@@ -1,0 +1,32 @@
+"""Notices that a user has changed a term, by assignment or in place."""
+
+from typing import Any
+
+import numpy as np
+
+from iddp_gym.costs.term import Term
+
+_PLAIN = str, int, float, type(None)
+
+
+def snapshot(value: Any) -> Any:
+    """Equal for as long as the value is unchanged."""
+    if isinstance(value, _PLAIN):
+        return value
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tobytes()
+    if isinstance(value, Term):
+        return {name: snapshot(part) for name, part in value.edits().items()}
+    return [*map(snapshot, value)] if isinstance(value, list | tuple) else id(value)
+
+
+def inherited(term: Term, others: tuple[Term, ...]) -> dict[str, Any]:
+    """What a scaled copy takes from later edits of its original, if that is among the others."""
+    if term._origin is None or not any(term._origin[0] is other for other in others):
+        return {}
+    origin, then, _ = term._origin
+    return {
+        name: value
+        for name, value in vars(origin).items()
+        if name[0] != "_" and name != "weights" and vars(term).get(name) is then.get(name)
+    }

@@ -1,0 +1,264 @@
+"""The table of a cost's terms: one kernel places the robot once for each sample, and calls each.
+
+A term is a hook, so it is compiled only if it is used. Targets and weights are arrays that can be
+overwritten at any time.
+"""
+
+import threading
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import types
+
+from iddp_gym.compiled.hooks import Hook
+from iddp_gym.compiled.jit import inline, kernel, stage
+from iddp_gym.compiled.linalg import copy, copy_matrix
+from iddp_gym.compiled.packs import pack, pack_at
+from iddp_gym.compiled.vectors import ZERO
+from iddp_gym.costs.norms import Tariff, add_derivatives, charge, make_tariff, row_of
+from iddp_gym.costs.scene import NOTHING, POSES, VELOCITIES, Scene, make_scene
+from iddp_gym.dynamics.kinematics import tree_of
+from iddp_gym.engine.bodies.rigid_bodies import place_links, sweep_velocities
+from iddp_gym.support.types import Array, Indices
+
+_VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
+# (scene, target, residual, jacobian): fills the last two. An empty Jacobian is not wanted. It
+# starts as the identity and keeps its entries, so those that never change need no writing.
+TERMS = Hook(numba.typeof(make_scene(0, 0, (), None, None)), _VECTOR, _VECTOR, _MATRIX)
+call_term = TERMS.call
+
+_CHARGE, _DIFFERENTIATE, _MEASURE = range(3)
+_NO_VECTORS, _NO_MATRICES = np.zeros((0, 0)), np.zeros((0, 0, 0))
+
+
+class Samples(NamedTuple):
+    """The points at which costs are charged, one to a row: a trajectory, or a batch."""
+
+    states: Array
+    controls: Array
+    previous_controls: Array
+    steps: Indices  # the clock, for targets and weights that vary
+
+
+class Slot(NamedTuple):
+    hook: int  # zero for a term that is written in Python
+    tariff: Tariff
+    targets: Array
+    residual: Array
+    jacobian: Array
+
+
+def make_slot(term: Any, kept: list[Any], compiled: bool = True) -> Slot:
+    """`kept` gets what must live as long as it."""
+    binding, columns = term.compiled(kept) if compiled else None, term.columns
+    diagonal = binding is not None and term.diagonal
+    tariff = make_tariff(term.norm, term._factor, term._weights, columns, diagonal)
+    targets = np.zeros((1, 0)) if term._targets is None or binding is None else term._targets
+    scratch = np.zeros(term.size), np.eye(term.size, len(columns))
+    kept += [
+        binding,
+        slot := pack(Slot(binding.address if binding else 0, pack(tariff), targets, *scratch)),
+    ]
+    return slot
+
+
+class _Built(NamedTuple):
+    scene: Scene
+    needs: int
+    slots: list[Any]
+    addresses: Indices
+    in_python: list[int]
+    kept: list[Any]
+
+
+class Table:
+    """Bound terms of one system. Each thread builds its own scratch arrays on first use.
+
+    If it `delegates`, a term with its own `add_costs` or `add_derivatives` is left to them.
+    """
+
+    def __init__(self, terms: Sequence[Any], delegates: bool = False) -> None:
+        self.terms, self._local = list(terms), threading.local()
+        self._delegated = [n for n, term in enumerate(terms) if delegates and term.charges_itself()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Table, ((),), {"terms": self.terms, "_delegated": self._delegated}
+
+    def is_compiled(self) -> bool:
+        return not self._built().in_python
+
+    def add_costs(self, samples: Samples, out: Array, targets: Array = _NO_VECTORS) -> None:
+        """To `out`, which has one column, or one for each term. `targets` has a row for each."""
+        for n in self._run(_CHARGE, samples, targets, out, _NO_MATRICES):
+            column = min(n, out.shape[1] - 1)
+            if n in self._delegated:
+                self.terms[n].add_costs(samples, costs := np.zeros(len(samples.states)))
+                out[: len(costs), column] += costs
+            else:
+                residuals, tariff = self._residuals_of(n, samples), self._built().slots[n].tariff
+                _add_costs(tariff, _clock(samples), residuals, out, column)
+
+    def add_derivatives(
+        self, samples: Samples, gradients: Array, hessians: Array, exact: bool
+    ) -> None:
+        for n in self._run(_DIFFERENTIATE, samples, _NO_VECTORS, gradients, hessians):
+            if n in self._delegated:
+                self.terms[n].add_derivatives(samples, gradients, hessians, exact)
+            else:
+                self.slopes(n, samples, gradients, hessians)
+        for n, term in enumerate(self.terms if exact else ()):
+            if n not in self._delegated:
+                term.add_curvature(samples, hessians)
+
+    def slopes(self, n: int, samples: Samples, gradients: Array, hessians: Array) -> Array:
+        """Add term n's derivatives by its methods; returns the cost's slopes in its residuals."""
+        term, residuals = self.terms[n], self._residuals_of(n, samples).copy()
+        jacobians, shape = term.jacobians(samples), (term.size, len(term.columns))
+        jacobians = np.eye(*shape)[None] if jacobians is None else _floats(jacobians)
+        if jacobians.shape not in ((1, *shape), (len(residuals), *shape)):
+            raise ValueError(
+                f"the Jacobians of '{term.name}' must have shape {(len(residuals), *shape)} or "
+                f"{(1, *shape)}, got shape {jacobians.shape}"
+            )
+        tariff = self._built().slots[n].tariff
+        _add_derivatives(tariff, _clock(samples), residuals, jacobians, gradients, hessians)
+        return residuals
+
+    def add_residual_costs(self, samples: Samples, residuals: Array, out: Array) -> None:
+        """Those of the first term, had it these residuals."""
+        _add_costs(self._built().slots[0].tariff, _clock(samples), _floats(residuals), out, 0)
+
+    def measure(self, samples: Samples, differentiate: bool) -> tuple[Array, Array]:
+        """The residuals of a table of one compiled term and, if asked, their Jacobians."""
+        term, rows = self.terms[0], len(samples.states)
+        out = (
+            np.empty((rows, term.size)),
+            np.empty((rows * differentiate, term.size, len(term.columns))),
+        )
+        self._run(_MEASURE, samples, _NO_VECTORS, *out)
+        return out
+
+    def _run(self, task: int, samples: Samples, targets: Array, *out: Array) -> list[int]:
+        """Returns the terms that are left to Python."""
+        if not self.terms:
+            return []
+        scene, needs, slots, addresses, in_python, _ = self._built()
+        if len(in_python) < len(slots):
+            rows = (
+                _floats(samples.states),
+                _floats(samples.controls),
+                _floats(samples.previous_controls),
+            )
+            _run(task, scene, needs, slots[0], addresses, *rows, _clock(samples), targets, *out)
+        return in_python
+
+    def _residuals_of(self, n: int, samples: Samples) -> Array:
+        term = self.terms[n]
+        residuals, shape = _floats(term.residuals(samples)), (len(samples.states), term.size)
+        if residuals.shape != shape:
+            raise ValueError(
+                f"the residuals of '{term.name}' must have shape {shape}, got {residuals.shape}"
+            )
+        return residuals
+
+    def _built(self) -> _Built:
+        if not hasattr(self._local, "built"):
+            dynamics, kept = self.terms[0]._dynamics, list[Any]()
+            needs = max(term.needs for term in self.terms)
+            robot = (None, None) if needs == NOTHING else tree_of(dynamics)
+            scene = make_scene(dynamics.nx, dynamics.nu, dynamics.space.quaternions, *robot)
+            slots: list[Any] = [
+                make_slot(term, kept, n not in self._delegated) for n, term in enumerate(self.terms)
+            ]
+            addresses = np.array([slot.address for slot in slots], np.int64)
+            in_python = [n for n, slot in enumerate(slots) if not slot.hook]
+            self._local.built = _Built(scene, needs, slots, addresses, in_python, kept)
+        return self._local.built
+
+
+def _floats(values: Any) -> Array:
+    """In the one form that the kernels are compiled for."""
+    values = np.ascontiguousarray(values, np.float64)
+    return values if values.flags.writeable else values.copy()
+
+
+def _clock(samples: Samples) -> Indices:
+    return np.array(samples.steps, np.int64)
+
+
+@stage
+def evaluate(slot: Slot, scene: Scene, target: Array, differentiate: bool) -> None:
+    jacobian = slot.jacobian[: len(slot.jacobian) * differentiate]
+    call_term(slot.hook, (scene, target, slot.residual, jacobian))
+
+
+@inline
+def _enter(scene: Scene, needs: int, x: Array, u: Array, previous: Array) -> None:
+    for source, target in ((x, scene.x), (u, scene.u), (previous, scene.previous)):
+        if len(source) != len(target):
+            raise ValueError("the samples are not of the system that the term is bound to")
+        copy(source, target)
+    if needs >= POSES:
+        place_links(scene.tree, scene.mocap, 0, x, scene.links, scene.dofs)
+    if needs == VELOCITIES:
+        v = x[len(scene.dofs) + len(scene.quaternions) :]
+        sweep_velocities(scene.tree, ZERO, v, scene.links, scene.dofs)
+
+
+@kernel
+def _run(
+    task: int,
+    scene: Scene,
+    needs: int,
+    like: Slot,
+    slots: Indices,
+    states: Array,
+    controls: Array,
+    previous: Array,
+    steps: Indices,
+    targets: Array,
+    vectors: Array,
+    matrices: Array,
+) -> None:
+    """Fills or adds to row k of `vectors` and `matrices`, as the task says, for each sample k."""
+    for k in range(len(states)):
+        _enter(scene, needs, states[k], controls[k], previous[k])
+        scene.step[0] = step = steps[k]
+        for n in range(len(slots)):
+            slot = pack_at(like, slots[n])
+            if not slot.hook:
+                continue
+            target = targets[k] if len(targets) else slot.targets[row_of(slot.targets, step)]
+            evaluate(slot, scene, target, len(matrices) > 0)
+            if task == _CHARGE:
+                vectors[k, min(n, vectors.shape[1] - 1)] += charge(slot.tariff, step, slot.residual)
+            elif task == _DIFFERENTIATE:
+                add_derivatives(
+                    slot.tariff, step, slot.residual, slot.jacobian, vectors[k], matrices[k]
+                )
+            else:
+                copy(slot.residual, vectors[k])
+                if len(matrices):
+                    copy_matrix(slot.jacobian, matrices[k])
+
+
+@kernel
+def _add_costs(tariff: Tariff, steps: Indices, residuals: Array, out: Array, column: int) -> None:
+    for k in range(len(residuals)):
+        out[k, column] += charge(tariff, steps[k], residuals[k])
+
+
+@kernel
+def _add_derivatives(
+    tariff: Tariff,
+    steps: Indices,
+    residuals: Array,
+    jacobians: Array,
+    gradients: Array,
+    hessians: Array,
+) -> None:
+    for k in range(len(residuals)):
+        jacobian = jacobians[min(k, len(jacobians) - 1)]
+        add_derivatives(tariff, steps[k], residuals[k], jacobian, gradients[k], hessians[k])
