@@ -97,7 +97,7 @@ class MPPIPolicy(TaskPolicy[SamplerMemory]):
         batches = np.array_split(knots, -(-s.samples * s.horizon // _STEPS_AT_ONCE))
         costs = np.concatenate([self._costs(x, batch, memory) for batch in batches])
         if np.isfinite(least := costs.min()):
-            weights = np.exp((least - costs) / max(s.temperature * abs(least), 1e-12))
+            weights = np.exp((least - costs) / max(s.temperature * abs(least), s.least_temperature))
             memory.knots = np.tensordot(weights / weights.sum(), knots, 1)
 
     def _draw(self, mean: Array, rng: np.random.Generator) -> Array:

@@ -23,11 +23,13 @@ _MOST_KNOTS, _MOST_DRAWS = 1000, 10_000_000
 # Times are in seconds here, and become steps.
 _PRESETS: dict[str, dict[str, Any]] = {
     "iddp_gym/DoublePendulum-v0": {
-        "seconds": {"step": 0.02, "horizon": 0.8, "replan_every": 0.02, "knot_every": 0.16},
-        "samples": 256,
-        "noise": 2.0,
-        "final_weight": 2.0,
-        "damping": 0.07,
+        "seconds": {"step": 0.02, "horizon": 0.8, "replan_every": 0.02, "knot_every": 0.14},
+        "samples": 320,
+        "noise": 3.0,
+        "least_noise": 0.008,
+        "degree": 2,
+        "final_weight": 4.0,
+        "damping": 0.085,
     },
     "iddp_gym/LegStandUp-v0": {
         "seconds": {"step": 0.01, "horizon": 0.5, "replan_every": 0.04, "knot_every": 0.1},
@@ -60,6 +62,7 @@ class MPPISettings:
         iterations: the updates of the spline in each replan.
         replan_every: the steps between replans.
         temperature: as a share of the lowest cost sampled.
+        least_temperature: in units of cost. Near the goal it keeps lucky samples from winning alone.
         noise, least_noise: each sample draws the spreads of its first and last knots between these,
             evenly in the logarithm, so that one setting explores and refines. They are shares of
             half the control range.
@@ -76,6 +79,7 @@ class MPPISettings:
     iterations: int = 1
     replan_every: int = 2
     temperature: float = 0.02
+    least_temperature: float = 1e-12
     noise: float = 1.0
     least_noise: float = 0.01
     degree: int = 1
@@ -91,7 +95,7 @@ class MPPISettings:
         )
         checks.count("samples times knots", self.samples * knots, 0, _MOST_DRAWS)
         checks.count("degree", self.degree, minimum=0, limit=3)
-        for name in ("temperature", "noise", "least_noise"):
+        for name in ("temperature", "least_temperature", "noise", "least_noise"):
             checks.positive(name, getattr(self, name))
         for name in ("final_weight", "stiffness", "damping"):
             checks.nonnegative(name, getattr(self, name))
@@ -113,6 +117,9 @@ def settings_and_model(task: Task, overrides: Mapping[str, Any]) -> tuple[MPPISe
     horizon = checks.count("horizon", chosen["horizon"])
     if "replan_every" not in overrides:
         chosen["replan_every"] = min(chosen.get("replan_every", MPPISettings.replan_every), horizon)
+    if "least_noise" not in overrides:
+        noise = checks.positive("noise", chosen.get("noise", MPPISettings.noise))
+        chosen["least_noise"] = min(chosen.get("least_noise", MPPISettings.least_noise), noise)
     settings = MPPISettings(**{"knot_every": max(1, horizon // 6)} | chosen)
     return settings, dataclasses.replace(planner, stride=settings.stride).model_of(task.dynamics)
 

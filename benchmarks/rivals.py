@@ -1,0 +1,128 @@
+"""Every figure of docs/rivals.md: the planner beside RL and MPPI, on one core.
+
+    python benchmarks/rivals.py [nominal] [robustness] [compute]
+
+Episodes are kept in out/rivals, so a second run plays only those of policies that have changed.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import iddp_gym as ig
+from iddp_gym.compare.comparison import Summary
+from iddp_gym.compare.contest import run_comparison
+from iddp_gym.compare.report.plots import scale_returns
+from iddp_gym.compare.report.tables import tables
+from iddp_gym.envs.ids import make
+from iddp_gym.evaluation import statistics
+from iddp_gym.evaluation.evaluate import REPORT_SEEDS
+from iddp_gym.rl.baselines import shipped_algorithms
+from iddp_gym.tasks.builtin.catalogue import TASKS
+from iddp_gym.viz.figures import colour, panels, save
+
+OUT = Path("out/rivals")
+PLOT = Path(__file__).parent.parent / "docs/media/return-against-compute.png"
+FEW_SEEDS = REPORT_SEEDS[:20]
+COMPUTE_SEEDS = REPORT_SEEDS[:10]
+
+
+def show(title: str, header: list[str], rows: list[list[str]]) -> None:
+    lines = [f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *rows)]
+    print(title, "", *lines, "", sep="\n", flush=True)
+
+
+def folder(env_id: str) -> Path:
+    return OUT / env_id.rpartition("/")[2]
+
+
+def nominal() -> None:
+    for env_id in TASKS:
+        policies = ["iddp", "mppi", *shipped_algorithms(env_id), "zero"]
+        for table in tables(run_comparison(env_id, policies, REPORT_SEEDS, folder(env_id))):
+            show(*table)
+
+
+def robustness() -> None:
+    def cell(s: Summary) -> str:
+        return f"{100 * s.success.value:.0f} ({s.mean.value:.0f})" if s.mean else "failed"
+
+    for env_id in TASKS:
+        stands = "taught" in shipped_algorithms(env_id)
+        policies = ["iddp", *(["ppo-shaped", "taught"] if stands else ["ppo", "sac"])]
+        swept = run_comparison(
+            env_id, policies, FEW_SEEDS, folder(env_id) / "swept", sweeps=["all"]
+        )
+        rows = [
+            [condition, *(cell(s) for s in swept.summaries if s.condition == condition)]
+            for condition in swept.episodes
+        ]
+        show(env_id, ["Plant", *policies], rows)
+
+
+class Timed:
+    """Counts a policy's CPU time, which other work on the machine disturbs little."""
+
+    def __init__(self, policy: object) -> None:
+        self.policy, self.reset, self.seconds = policy, policy.reset, 0.0
+
+    def __call__(self, obs: np.ndarray) -> np.ndarray:
+        began = time.process_time()
+        action = self.policy(obs)
+        self.seconds += time.process_time() - began
+        return action
+
+
+def budgets(env: object) -> dict[str, list[tuple[str, object]]]:
+    """Each planner from a small budget to a large one, with its preset among them."""
+    iddp, mppi = ig.IDDPPolicy.from_env, ig.MPPIPolicy.from_env
+    rivals, samples = iddp(env).settings.rivals, mppi(env).samples
+    ladder = [
+        {"rivals": 0, "iterations": 1},
+        {"rivals": 0, "iterations": 4},
+        {"rivals": 1},
+        {},
+        {"rivals": 3 * max(rivals, 1)},
+    ]
+    counts = [samples // 16, samples // 4, samples, 3 * samples]
+    return {
+        "iDDP": [(str(settings or "preset"), iddp(env, **settings)) for settings in ladder],
+        "MPPI": [(f"{count} samples", mppi(env, samples=count)) for count in counts],
+    }
+
+
+def compute() -> None:
+    with panels(1, len(TASKS), (11.0, 3.6)) as (figure, axes):
+        for panel, env_id in zip(axes, TASKS, strict=True):
+            env, rows, shown = make(env_id), [], []
+            for n, (planner, ladder) in enumerate(budgets(env).items()):
+                points = []
+                for name, policy in ladder:
+                    results = ig.evaluate(timed := Timed(policy), env, COMPUTE_SEEDS)
+                    mean = statistics.mean(results.returns[None])
+                    seconds, rate = timed.seconds / len(COMPUTE_SEEDS), results.successes.mean()
+                    points.append((seconds, *mean, rate))
+                    rows.append(
+                        [planner, name, f"{seconds:.2f}", f"{mean.value:.0f}", f"{rate:.0%}"]
+                    )
+                seconds, means, lows, highs, rates = np.array(sorted(points)).T
+                panel.plot(seconds, means, color=colour(n), label=planner)
+                panel.fill_between(seconds, lows, highs, color=colour(n), alpha=0.15, linewidth=0)
+                fills = [colour(n) if rate >= 0.8 else "white" for rate in rates]
+                panel.scatter(seconds, means, facecolors=fills, edgecolors=[colour(n)], zorder=3)
+                shown += [*lows, *highs]
+            panel.set(title=env.spec.name, xscale="log", xlabel="CPU seconds an episode")
+            panel.xaxis.set_major_formatter("{x:g}")
+            scale_returns(panel, shown)
+            show(env_id, ["Planner", "Budget", "CPU seconds", "Mean return", "Success"], rows)
+        axes[0].set_ylabel("mean return")
+        axes[0].legend(title="filled: 80% success or more", loc="lower right")
+    save(figure, PLOT)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (nominal, robustness, compute)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
