@@ -31,8 +31,11 @@ def plan(
         int | None, typer.Option(help="In steps.  [default: the whole episode]")
     ] = None,
     method: Annotated[str, typer.Option(help="ilqr or ddp.")] = "ilqr",
-    iterations: Annotated[int, typer.Option(min=0, help="The most to take.")] = 200,
+    iterations: Annotated[int, typer.Option(min=0, help="The most to take.")] = 500,
     guess: Annotated[str, typer.Option(help="auto, zeros, or a saved plan.")] = "auto",
+    smoothing: Annotated[
+        str, typer.Option(help="Of contact: auto, none, or widths in newtons such as 100,30,10.")
+    ] = "auto",
     memory_limit: Annotated[float, typer.Option(help="In bytes.")] = MEMORY_LIMIT,
     env_keywords: console.EnvKeywords = None,
 ) -> None:
@@ -46,7 +49,14 @@ def plan(
     console.check_outputs(out)
     env.reset(seed=seed)
     steps = task.steps if horizon is None else horizon
-    problem = Problem(task.dynamics, task.cost, state_of(env), steps, memory_limit=memory_limit)
+    problem = Problem(
+        task.dynamics,
+        task.cost,
+        state_of(env),
+        steps,
+        memory_limit=memory_limit,
+        constraints=task.constraints,
+    )
     start = Plan.load(guess) if guess.endswith(".npz") else None if guess == "zeros" else guess
     with console.progress("Iterations") as report:
         counter = iter(range(1, iterations + 1))
@@ -55,6 +65,7 @@ def plan(
             method,
             iterations,
             guess=start,
+            smoothing=_widths(smoothing),
             seed=seed,
             callback=lambda _: report(next(counter), iterations),
         )
@@ -80,3 +91,14 @@ def plan(
     )
     if gif is not None:
         pictures.write_gif(gif, view, task.dynamics, result.states, result.forces)
+
+
+def _widths(smoothing: str) -> str | list[float] | None:
+    if smoothing in ("auto", "none"):
+        return None if smoothing == "none" else smoothing
+    try:
+        return [float(width) for width in smoothing.split(",")]
+    except ValueError:
+        raise ValueError(
+            f"--smoothing must be auto, none, or widths such as 100,30,10; got {smoothing!r}"
+        ) from None

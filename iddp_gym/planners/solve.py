@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from iddp_gym.dynamics.interface import OPEN_LOOP
 from iddp_gym.engine.feedback import Feedback
 from iddp_gym.planners.auto_guess import search_guess
 from iddp_gym.planners.first_guess import Holding
 from iddp_gym.planners.plan import Plan
 from iddp_gym.planners.problem import MOST_ITERATIONS, MOST_THREADS, Problem
+from iddp_gym.planners.smoothing import widths_of
 from iddp_gym.planners.solver.budget import Budget
+from iddp_gym.planners.solver.continuation import STAGE_TOLERANCE, narrow
 from iddp_gym.planners.solver.descent import Candidate, Descent
 from iddp_gym.planners.solver.enforcement import enforce
 from iddp_gym.planners.solver.lagrangian import Lagrangian
@@ -22,6 +25,8 @@ from iddp_gym.planners.solver.trajectory import Trajectory, follow, repriced, ro
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
 
+_AUTO_STAGES = 12
+
 
 def solve(
     problem: Problem,
@@ -30,6 +35,7 @@ def solve(
     *,
     guess: Any = None,
     state_guess: Any = None,
+    smoothing: Any = None,
     derivatives: str = "inverse",
     tolerance: float = 1e-9,
     regularization: float = 0.0,
@@ -47,6 +53,8 @@ def solve(
             for zeros, but servos held where they are; or "auto" for a receding-horizon search.
         state_guess: states of shape (horizon + 1, nx), from which multiple shooting starts. They
             need not be reachable, and the first is replaced by `x0`.
+        smoothing: widths in newtons, or "auto" for ones from the robot's own scale. It first plans
+            with contacts, limits and dry friction smoothed by each in turn.
         derivatives: "inverse" differentiates the inverse dynamics, "forward" the forward dynamics.
         tolerance: converged when a full step is expected to gain less than this share of the
             cost; stalled when ten iterations have gained less.
@@ -69,21 +77,31 @@ def solve(
     threads = checks.count("threads", threads, limit=MOST_THREADS)
     states = None if state_guess is None else _checked_states(problem, state_guess)
     dynamics, start = problem.dynamics, problem.start
+    stages = [dynamics.smoothed(width) for width in widths_of(smoothing, dynamics, _AUTO_STAGES)]
     lagrangian = Lagrangian(problem.cost, problem.constraints, dynamics)
-    options = lagrangian, problem.horizon, method, derivatives, tolerance, threads
+    options = lagrangian, problem.horizon, method, derivatives
     still = Holding(dynamics).over(problem.horizon, start.state)
-    descent = Descent(dynamics, *options, thorough=True, rest=still)
+    descent = Descent(dynamics, *options, tolerance, threads, thorough=True, rest=still)
 
     first = _first_trajectory(problem, guess, still, checks.count("seed", seed, minimum=0))
     lagrangian.begin(start, first, problem.horizon)
-    path = first
+    law = Feedback(
+        first.states, first.controls if first.cost < math.inf else still, OPEN_LOOP.gains
+    )
     if states is not None:
         controls = Holding(dynamics)(states[:-1]) if guess is None else _controls(guess, first)
-        shooting = Shooting(dynamics, lagrangian.cost, start, states, controls, derivatives, pace)
-        shot = follow(dynamics, lagrangian.cost, start, shooting.close_gaps(budget))
-        path = shot if shot.cost < math.inf else path
+        setting = (stages or [dynamics])[0], lagrangian.cost, start
+        law = Shooting(*setting, states, controls, derivatives, pace).close_gaps(budget)
+    if stages:
+        descents = (Descent(stage, *options, STAGE_TOLERANCE, threads) for stage in stages)
+        law = narrow(descents, len(stages), lagrangian, start, law, budget)
+    path = repriced(lagrangian.cost, start, first)
+    if stages or states is not None:
+        found = follow(dynamics, lagrangian.cost, start, law)
+        # A state guess says which motion is wanted, even if another costs less at first.
+        path = found if found.cost < (path.cost if states is None else math.inf) else path
 
-    candidate = Candidate(repriced(lagrangian.cost, start, path), pace)
+    candidate = Candidate(path, pace)
     if problem.constraints:
         candidate = enforce(lagrangian, descent, candidate, start, budget)
     else:

@@ -14,6 +14,7 @@ from iddp_gym.planners.control.settings import PlannerSettings
 from iddp_gym.planners.first_guess import Holding
 from iddp_gym.planners.noise import control_reach, held_noise
 from iddp_gym.planners.problem import check_memory
+from iddp_gym.planners.smoothing import widths_of
 from iddp_gym.planners.solver.descent import Candidate, Descent
 from iddp_gym.planners.solver.enforcement import updated
 from iddp_gym.planners.solver.lagrangian import Lagrangian, Multipliers
@@ -27,6 +28,7 @@ _NOISE_FACTORS = (1.0, 1.0 / 3.0, 2.0)
 # Under constraints, the multipliers move so many times within a replan's iterations, and the
 # penalties grow at most so much: heavier ones would leave those few iterations too stiff a problem.
 _ROUNDS, _MOST_GROWTH = 3, 1e4
+_AUTO_STAGES = 5  # of smoothing
 
 
 class Replan(NamedTuple):
@@ -48,6 +50,7 @@ class Chosen(NamedTuple):
     trajectory: Trajectory
     gains: Array
     multipliers: tuple[Multipliers, ...]
+    scout: Feedback | None  # the plan under the widest smoothing
 
 
 class Replanner:
@@ -64,7 +67,8 @@ class Replanner:
         check_memory(dynamics, cost, settings.horizon, settings.memory_limit, rivals)
         self._dynamics, self._cost, self._settings = dynamics, cost, settings
         self._lagrangian, self._exact, self._holding = lagrangian, exact, Holding(dynamics)
-        self._descents: dict[tuple[int, int, bool], Descent] = {}
+        self._descents: dict[tuple[int, int, bool, float], Descent] = {}
+        self._widths = widths_of(settings.smoothing, dynamics, _AUTO_STAGES)
         self._spread = settings.rival_noise * control_reach(dynamics)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -85,9 +89,13 @@ class Replanner:
 
         warm = self._warm_start(start, old)
         best, spent = self._improved(start, Candidate(warm), iterations, improve, deadline)
-        if best.cost < math.inf and old is not None:
-            rivals *= bool(best.trajectory.stage_costs[-2] >= s.good_enough * s.stride)
-        if rivals and time.perf_counter() < deadline:
+        content, scout = best.cost < math.inf and old is not None, None
+        content = content and best.trajectory.stage_costs[-2] < s.good_enough * s.stride
+        if self._widths and not content and time.perf_counter() < deadline:
+            stages = self._narrowed(start, old and old.scout, best, iterations, deadline)
+            best, scout = min(best, stages[-1], key=_by_cost), stages[0]
+            spent += sum(len(stage.history) for stage in stages)
+        if rivals and not content and time.perf_counter() < deadline:
             lead_in, still = iterations // 3, self._holding.over(s.horizon, start.state)
             field = side_by_side(
                 lambda guess: self._rival(start, guess[0], guess[1], lead_in, deadline),
@@ -110,7 +118,8 @@ class Replanner:
         if not len(best.gains):
             best.gains = np.zeros((s.horizon, self._dynamics.nu, self._dynamics.space.tangent_size))
         self._lagrangian.update(best.trajectory, _MOST_GROWTH)
-        return Chosen(best.trajectory, best.gains, self._lagrangian.multipliers), record
+        scouting = scout.law if scout and scout.cost < math.inf and len(scout.gains) else None
+        return Chosen(best.trajectory, best.gains, self._lagrangian.multipliers, scouting), record
 
     def _improved(
         self,
@@ -131,13 +140,43 @@ class Replanner:
             candidate = updated(self._lagrangian, candidate, start, _MOST_GROWTH)[0]
         return candidate, spent
 
-    def _descent(self, horizon: int, exact: Dynamics | None = None) -> Descent:
-        key, s = (threading.get_ident(), horizon, exact is None), self._settings
+    def _descent(self, horizon: int, exact: Dynamics | None = None, width: float = 0.0) -> Descent:
+        key, s = (threading.get_ident(), horizon, exact is None, width), self._settings
         if key not in self._descents:
             options = s.method, "inverse", s.tolerance, s.threads
-            dynamics = exact or self._dynamics
+            dynamics = self._dynamics.smoothed(width) if width else exact or self._dynamics
             self._descents[key] = Descent(dynamics, self._lagrangian, horizon, *options)
         return self._descents[key]
+
+    def _narrowed(
+        self,
+        start: Start,
+        scout: Feedback | None,
+        warm: Candidate,
+        iterations: int,
+        deadline: float,
+    ) -> list[Candidate]:
+        """A plan under each width of smoothing, and last under none, each from the one before.
+
+        The first goes on from the last replan's, so it keeps what it has found even while the
+        narrower ones lose to the warm start.
+        """
+        law, stages = self._shifted(scout) if scout else warm.law, []
+        if not scout and warm.cost == math.inf:
+            return [warm]
+        for width in (*self._widths, 0.0):
+            descent = self._descent(self._settings.horizon, width=width)
+            stages.append(Candidate(follow(descent.dynamics, self._cost, start, law)))
+            descent.improve(stages[-1], start, iterations, None, deadline, final_gains=False)
+            law = stages[-1].law if stages[-1].cost < math.inf else law
+        return stages
+
+    def _shifted(self, law: Feedback) -> Feedback:
+        """Past its end, a plan's last stretch of controls and gains holds its last state."""
+        shift, horizon = self._settings.replan_every, self._settings.horizon
+        rows = np.concatenate([np.arange(shift, horizon), np.arange(horizon - shift, horizon)])
+        states = law.states[np.minimum(np.arange(shift, horizon + shift), horizon)]
+        return Feedback(states, law.controls[rows], law.gains[rows])
 
     def _polished(self, start: Start, rough: Candidate, deadline: float) -> Candidate | None:
         """A soft model finds the motion, but misjudges how hard the real robot kicks."""
@@ -154,10 +193,7 @@ class Replanner:
         shift, horizon = self._settings.replan_every, self._settings.horizon
         if old is not None:
             self._lagrangian.resume(start, old.multipliers, shift)
-            # Past its end, the old plan's last stretch of controls and gains holds its last state.
-            rows = np.concatenate([np.arange(shift, horizon), np.arange(horizon - shift, horizon)])
-            states = old.trajectory.states[np.minimum(np.arange(shift, horizon + shift), horizon)]
-            law = Feedback(states, old.trajectory.controls[rows], old.gains[rows])
+            law = self._shifted(Feedback(old.trajectory.states, old.trajectory.controls, old.gains))
             if (best := follow(*setting, law, self._settings.threads)).cost < math.inf:
                 return best
         self._lagrangian.clear()

@@ -10,6 +10,7 @@ from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.dynamics.mujoco_dynamics import MujocoDynamics
 from iddp_gym.dynamics.robot import RobotDynamics
 from iddp_gym.planners.problem import MEMORY_LIMIT, MOST_ITERATIONS, MOST_STEPS, MOST_THREADS
+from iddp_gym.planners.smoothing import checked_smoothing
 from iddp_gym.planners.solver.descent import METHODS
 from iddp_gym.support import checks
 
@@ -53,6 +54,7 @@ class PlannerSettings:
         polish: iterations that each replan's winner then gets on the task's own dynamics.
         final_weight: a factor on the task's final cost.
         memory_limit: as in `Problem`.
+        smoothing: as in `solve`. The plan that comes of it is one more rival to the warm start.
     """
 
     horizon: int = 100
@@ -77,6 +79,7 @@ class PlannerSettings:
     polish: int = 0
     final_weight: float = 1.0
     memory_limit: float = MEMORY_LIMIT
+    smoothing: Any = None
 
     def __post_init__(self) -> None:
         for name, (least, most) in _COUNTS.items():
@@ -84,6 +87,7 @@ class PlannerSettings:
                 checks.count(name, getattr(self, name), least, most)
         for name in ("rival_noise", "good_enough", "final_weight", "tolerance"):
             checks.nonnegative(name, getattr(self, name))
+        object.__setattr__(self, "smoothing", checked_smoothing(self.smoothing))
         checks.choice("method", self.method, METHODS)
         if self.deadline is not None:
             checks.positive("deadline", self.deadline)

@@ -81,7 +81,7 @@ class Descent:
         rest: Array | None = None,
     ) -> None:
         cost = self._cost = lagrangian.cost
-        self._dynamics, self._lagrangian, self._rest = dynamics, lagrangian, rest
+        self.dynamics, self._lagrangian, self._rest = dynamics, lagrangian, rest
         self._second_order = checks.choice("method", method, METHODS) == "ddp"
         checks.choice("derivatives", derivatives, DERIVATIVES)
         self.tolerance = checks.nonnegative("tolerance", tolerance)
@@ -216,8 +216,8 @@ class Descent:
     ) -> Trajectory | None:
         """A cheaper trajectory in which controls have left saturation, if there is one."""
         path, model = candidate.trajectory, (self._backward.jacobians, step)
-        for law in releases(self._dynamics, path, *model, stuck, self._rest):
-            new = roll_out(self._dynamics, self._cost, start, law.controls, law)
+        for law in releases(self.dynamics, path, *model, stuck, self._rest):
+            new = roll_out(self.dynamics, self._cost, start, law.controls, law)
             if path.cost - new.cost > self.tolerance * path.cost:
                 return new
         return None
@@ -265,7 +265,7 @@ class Descent:
 
         def attempt(length: float) -> Trajectory:
             controls = old.controls + length * step.feedforward
-            return roll_out(self._dynamics, self._cost, start, controls, law)
+            return roll_out(self.dynamics, self._cost, start, controls, law)
 
         for first in range(0, len(lengths), width):
             batch = lengths[first : first + width]
