@@ -62,7 +62,7 @@ class MPPISettings:
         iterations: the updates of the spline in each replan.
         replan_every: the steps between replans.
         temperature: as a share of the lowest cost sampled.
-        least_temperature: in units of cost. Near the goal it keeps lucky samples from winning alone.
+        least_temperature: in units of cost. Near the goal it keeps a lucky sample from winning.
         noise, least_noise: each sample draws the spreads of its first and last knots between these,
             evenly in the logarithm, so that one setting explores and refines. They are shares of
             half the control range.
