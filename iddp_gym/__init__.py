@@ -30,6 +30,7 @@ from iddp_gym.rl.demonstrations import Demonstrations
 from iddp_gym.support.machine import VERSION
 from iddp_gym.support.storage import FileFormatError
 from iddp_gym.tasks.observation import Observation
+from iddp_gym.tasks.presets import Preset
 from iddp_gym.tasks.push import Push
 from iddp_gym.tasks.task import Task
 
@@ -51,6 +52,7 @@ __all__ = [
     "OmittedPhysicsWarning",
     "Plan",
     "PlannerSettings",
+    "Preset",
     "Problem",
     "Push",
     "Results",
