@@ -1,4 +1,4 @@
-"""Every figure of docs/rivals.md: the planner beside RL and MPPI, on one core.
+"""Every figure of docs/comparison.md: the planner beside RL and MPPI, on one core.
 
     python benchmarks/rivals.py [nominal] [robustness] [compute]
 
@@ -8,6 +8,7 @@ Episodes are kept in out/rivals, so a second run plays only those of policies th
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from iddp_gym.viz.figures import colour, panels, save
 OUT = Path("out/rivals")
 PLOT = Path(__file__).parent.parent / "docs/media/return-against-compute.png"
 FEW_SEEDS = REPORT_SEEDS[:20]
-COMPUTE_SEEDS = REPORT_SEEDS[:10]
+COMPUTE_SEEDS = REPORT_SEEDS[:8]
 
 
 def show(title: str, header: list[str], rows: list[list[str]]) -> None:
@@ -89,37 +90,68 @@ def budgets(env: object) -> dict[str, list[tuple[str, object]]]:
     counts = [samples // 16, samples // 4, samples, 3 * samples]
     return {
         "iDDP": [(str(settings or "preset"), iddp(env, **settings)) for settings in ladder],
-        "MPPI": [(f"{count} samples", mppi(env, samples=count)) for count in counts],
+        "MPPI": [
+            ("preset" if count == samples else f"{count} samples", mppi(env, samples=count))
+            for count in counts
+        ],
     }
 
 
-def compute() -> None:
-    with panels(1, len(TASKS), (11.0, 3.6)) as (figure, axes):
-        for panel, env_id in zip(axes, TASKS, strict=True):
-            env, rows, shown = make(env_id), [], []
-            for n, (planner, ladder) in enumerate(budgets(env).items()):
-                points = []
-                for name, policy in ladder:
-                    results = ig.evaluate(timed := Timed(policy), env, COMPUTE_SEEDS)
-                    mean = statistics.mean(results.returns[None])
-                    seconds, rate = timed.seconds / len(COMPUTE_SEEDS), results.successes.mean()
-                    points.append((seconds, *mean, rate))
-                    rows.append(
-                        [planner, name, f"{seconds:.2f}", f"{mean.value:.0f}", f"{rate:.0%}"]
-                    )
-                seconds, means, lows, highs, rates = np.array(sorted(points)).T
+class Point(NamedTuple):
+    planner: str
+    budget: str
+    seconds: float
+    mean: statistics.Estimate
+    successes: int
+
+
+def measure(env_id: str) -> list[Point]:
+    env, points = make(env_id), []
+    for planner, ladder in budgets(env).items():
+        for budget, policy in ladder:
+            results = ig.evaluate(timed := Timed(policy), env, COMPUTE_SEEDS)
+            seconds, mean = (
+                timed.seconds / len(COMPUTE_SEEDS),
+                statistics.mean(results.returns[None]),
+            )
+            points.append(Point(planner, budget, seconds, mean, int(results.successes.sum())))
+    rows = [
+        [p.planner, p.budget, f"{p.seconds:.2f}", f"{p.mean.value:.0f}", str(p.successes)]
+        for p in points
+    ]
+    show(env_id, ["Planner", "Budget", "CPU seconds", "Mean return", "Successes"], rows)
+    return points
+
+
+def plot(measured: dict[str, list[Point]]) -> None:
+    with panels(1, len(measured), (11.0, 3.8)) as (figure, axes):
+        for panel, (env_id, points) in zip(axes, measured.items(), strict=True):
+            for n, planner in enumerate(("iDDP", "MPPI")):
+                own = sorted((p for p in points if p.planner == planner), key=lambda p: p.seconds)
+                seconds, (means, lows, highs) = (
+                    [p.seconds for p in own],
+                    np.array([p.mean for p in own]).T,
+                )
                 panel.plot(seconds, means, color=colour(n), label=planner)
                 panel.fill_between(seconds, lows, highs, color=colour(n), alpha=0.15, linewidth=0)
-                fills = [colour(n) if rate >= 0.8 else "white" for rate in rates]
+                fills = [colour(n) if p.budget == "preset" else "white" for p in own]
                 panel.scatter(seconds, means, facecolors=fills, edgecolors=[colour(n)], zorder=3)
-                shown += [*lows, *highs]
-            panel.set(title=env.spec.name, xscale="log", xlabel="CPU seconds an episode")
+                for p in own:
+                    at = (p.seconds, p.mean.value)
+                    panel.annotate(p.successes, at, (0, 6), textcoords="offset points", ha="center")
+            panel.set(
+                title=env_id.rpartition("/")[2], xscale="log", xlabel="CPU seconds an episode"
+            )
             panel.xaxis.set_major_formatter("{x:g}")
-            scale_returns(panel, shown)
-            show(env_id, ["Planner", "Budget", "CPU seconds", "Mean return", "Success"], rows)
+            scale_returns(panel, [value for p in points for value in p.mean])
         axes[0].set_ylabel("mean return")
-        axes[0].legend(title="filled: 80% success or more", loc="lower right")
+        key = f"Filled: the preset. Numbers: successes in {len(COMPUTE_SEEDS)} episodes."
+        figure.legend(handles=axes[0].lines, title=key, loc="outside lower center", ncols=2)
     save(figure, PLOT)
+
+
+def compute() -> None:
+    plot({env_id: measure(env_id) for env_id in TASKS})
 
 
 if __name__ == "__main__":

@@ -40,9 +40,11 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "damping": 0.06,
     },
     "iddp_gym/LegBalance-v0": {
-        "seconds": {"step": 0.01, "horizon": 0.6, "replan_every": 0.04, "knot_every": 0.12},
+        "seconds": {"step": 0.01, "horizon": 0.66, "replan_every": 0.04, "knot_every": 0.12},
         "samples": 128,
-        "noise": 0.7,
+        "temperature": 0.04,
+        "noise": 3.5,
+        "least_noise": 0.015,
         "final_weight": 0.3,
         "stiffness": 4.0,
         "damping": 0.07,
