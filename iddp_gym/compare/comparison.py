@@ -26,7 +26,7 @@ class Summary:
         mean, interquartile_mean: of its scores; None if every episode had an error.
         difference: its mean return minus the first policy's, paired by seed.
         episode_seconds: the mean time spent choosing an episode's actions.
-        missed_periods: the share of actions that took longer than the environment's step.
+        missed_periods: the share of the environment's steps that would have had no new action.
         roughness: the mean of its episodes'.
     """
 

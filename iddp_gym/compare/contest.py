@@ -3,6 +3,7 @@
 import functools
 import itertools
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ from iddp_gym.compare.report.films import Film, encode_films
 from iddp_gym.envs.ids import find_spec, make
 from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.evaluation.conditions import SWEEPS, Condition, sweep_conditions
-from iddp_gym.evaluation.evaluate import MOST_EPISODES, Recipe, Trial, check_condition, check_seeds
+from iddp_gym.evaluation.evaluate import MOST_EPISODES, Recipe, Trial, check_playable, check_seeds
 from iddp_gym.evaluation.playing import run_episode
 from iddp_gym.evaluation.results import Outcome
 from iddp_gym.evaluation.simple_policies import ZeroPolicy
@@ -68,6 +69,7 @@ def run_comparison(
         view: for the animations.
     """
     seeds, workers, view = check_seeds(seeds), check_workers(workers), check_view(view)
+    _check_lists(policies, sweeps, seeds)
     run, module = uuid.uuid4().hex, env_id.rpartition(":")[0] if isinstance(env_id, str) else ""
     sources = source_fingerprint(module, run) if module else None
     spec = find_spec(env_id)
@@ -82,7 +84,7 @@ def run_comparison(
         plant()
     built = [[member.build() for member in entrant.members] for entrant in entrants]
     for (first, *_), condition in itertools.product(built, conditions):
-        check_condition(first, condition)
+        check_playable(plants[0](), first, condition)
     check_writable(folder)
     run_episode(plants[0](), ZeroPolicy(plants[0]().action_space), seeds[0])
 
@@ -145,9 +147,18 @@ def _with_all_spelt_out(sweeps: Sequence[str], env: Any) -> list[str]:
     return [name for sweep in sweeps for name in (applicable if sweep == "all" else [sweep])]
 
 
+def _check_lists(policies: Sequence[str], sweeps: Sequence[str], seeds: list[int]) -> None:
+    for name, given in (("policies", policies), ("sweeps", sweeps)):
+        if isinstance(given, str) or not all(isinstance(text, str) for text in given):
+            raise ValueError(f"{name} must be a list of names, got {given!r}")
+    seed, times = Counter(seeds).most_common(1)[0]
+    if times > 1:
+        raise ValueError(f"seeds holds {seed} {times} times, which would narrow the intervals")
+
+
 def _check_field(entrants: Sequence[Entrant], episodes_each: int) -> None:
     labels = [entrant.label for entrant in entrants]
-    if len(set(labels)) < len(labels):
+    if len(set(labels)) < len(labels) or not all(map(str.strip, labels)):
         raise ValueError(f"each policy needs its own label, as in mine=agent.npz; got {labels}")
     episodes = episodes_each * sum(len(entrant.members) for entrant in entrants)
     checks.count("the episodes of all policies and conditions", episodes, limit=MOST_EPISODES)

@@ -14,7 +14,7 @@ SWEEPS: dict[str, tuple[Any, ...]] = {
     "physics": ("mujoco",),
 }
 _KEYWORDS = {"mass": "mass_scale", "friction": "friction", "push": "push", "physics": "physics"}
-_LONGEST_DELAY = 10_000
+_LONGEST_DELAY, _MOST_NOISE = 10_000, 1e6
 
 
 class Condition(NamedTuple):
@@ -26,6 +26,12 @@ class Condition(NamedTuple):
 
 def check_delay(delay: Any) -> int:
     return checks.count("delay", delay, minimum=0, limit=_LONGEST_DELAY)
+
+
+def check_noise(noise: Any) -> float:
+    if (deviation := checks.nonnegative("noise", noise)) > _MOST_NOISE:
+        raise ValueError(f"noise must not exceed the limit of {_MOST_NOISE:g}, got {noise!r}")
+    return deviation
 
 
 def sweep_conditions(sweeps: Iterable[str]) -> list[Condition]:
@@ -42,11 +48,11 @@ def sweep_conditions(sweeps: Iterable[str]) -> list[Condition]:
                 f"cannot read the sweep '{sweep}'; write it as {name}={example}"
             ) from None
         for value in values:
-            label = f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+            label = f"{name}={value:.15g}" if isinstance(value, float) else f"{name}={value}"
             if name in _KEYWORDS:
                 conditions[label] = Condition(label, {_KEYWORDS[name]: value})
             elif name == "noise":
-                conditions[label] = Condition(label, noise=checks.nonnegative("noise", value))
+                conditions[label] = Condition(label, noise=check_noise(value))
             else:
                 conditions[label] = Condition(label, delay=check_delay(value))
     return list(conditions.values())

@@ -14,7 +14,7 @@ from typing import Any
 import gymnasium as gym
 
 from iddp_gym.envs.ids import find_spec, make
-from iddp_gym.evaluation.conditions import Condition, check_delay
+from iddp_gym.evaluation.conditions import Condition, check_delay, check_noise
 from iddp_gym.evaluation.playing import run_episode
 from iddp_gym.evaluation.results import Outcome, Results
 from iddp_gym.evaluation.simple_policies import as_policy
@@ -116,13 +116,13 @@ def evaluate(
         keywords: for `gym.make`, such as `physics="mujoco"`.
     """
     seeds, policy = check_seeds(seeds), as_policy(policy)
-    condition = Condition("", keywords, checks.nonnegative("noise", noise), check_delay(delay))
+    condition = Condition("", keywords, check_noise(noise), check_delay(delay))
     if isinstance(env_id, gym.Env) and keywords:
         raise ValueError(f"the keywords {', '.join(keywords)} need an id, not an environment")
     env = env_id if isinstance(env_id, gym.Env) else make(find_spec(env_id), **keywords)
     if hasattr(policy, "bind"):
         policy.bind(env)
-    check_condition(policy, condition)
+    check_playable(env, policy, condition)
 
     def both() -> tuple[Any, Any]:
         """They travel together, since the policy may hold the environment."""
@@ -141,7 +141,11 @@ def evaluate(
     return results
 
 
-def check_condition(policy: Any, condition: Condition) -> None:
+def check_playable(env: gym.Env[Any, Any], policy: Any, condition: Condition) -> None:
+    if not isinstance(env.action_space, gym.spaces.Box):
+        raise ValueError(f"the actions must be continuous (a Box), got {env.action_space}")
+    if condition.noise and not isinstance(env.observation_space, gym.spaces.Box):
+        raise ValueError(f"noise needs observations that are a Box, got {env.observation_space}")
     if condition.noise and getattr(policy, "reads_simulator", False):
         raise ValueError(
             "observation noise would not reach a planner that reads the simulator's state"

@@ -1,5 +1,6 @@
 """Runs one episode of any policy, and records it."""
 
+import copy
 import math
 import time
 from collections import deque
@@ -69,7 +70,7 @@ def run_episode(
         trace.states.append(state_of(env))
         if ended:
             break
-        seen = obs + noise * rng.normal(size=obs.shape) if noise else obs.copy()
+        seen = obs + noise * rng.normal(size=obs.shape) if noise else copy.copy(obs)
         underway.append(idle if trace.error else _ask(env, policy, seen, seed, idle, trace))
         action = underway.popleft()
         try:
@@ -91,11 +92,17 @@ def run_episode(
 
 def _check_step(env: gym.Env[Any, Any], obs: Array, total: float) -> None:
     """Our own environments raise these themselves, and others do not."""
-    if not (math.isfinite(total) and np.isfinite(obs).all()):
+    if not (math.isfinite(total) and _is_finite(obs)):
         raise SimulationError(f"the return is {total} and the observation {obs}: not all finite")
     data = getattr(env.unwrapped, "data", None)
     if isinstance(data, mujoco.MjData) and data.warning.number[_BREAKDOWNS].any():
         raise SimulationError("MuJoCo met a huge or invalid state or control")
+
+
+def _is_finite(obs: Any) -> bool:
+    if isinstance(obs, dict | tuple):
+        return all(map(_is_finite, obs.values() if isinstance(obs, dict) else obs))
+    return bool(np.isfinite(obs).all())
 
 
 def state_of(env: gym.Env[Any, Any]) -> Array:
@@ -117,6 +124,6 @@ def _ask(
         action = policy(obs)
         trace.action_seconds.append(time.perf_counter() - began)
         return checks.array("the action", action, idle.shape)
-    except Exception as error:  # a user's policy can raise anything
+    except (Exception, SystemExit) as error:  # a user's policy can raise anything
         trace.error = f"step {len(trace.rewards)}: {type(error).__name__}: {error}"
         return idle

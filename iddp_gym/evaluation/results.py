@@ -122,9 +122,13 @@ def action_time_percentiles(episodes: Iterable[Outcome], percents: Any) -> list[
 
 
 def late_share(episodes: Iterable[Outcome], period: float) -> float | None:
-    """The share of actions that took longer than `period` seconds to choose."""
-    counts, edge = _action_times(episodes), _BINS_PER_DECADE * math.log10(period)
-    return sum(n for b, n in counts.items() if b > edge) / counts.total() if counts else None
+    """The share of control periods that end while an action is still being chosen.
+
+    One slow action misses every period that it outlasts.
+    """
+    counts = _action_times(episodes)
+    missed = sum(n * (10.0 ** (b / _BINS_PER_DECADE) // period) for b, n in counts.items())
+    return min(1.0, missed / counts.total()) if counts else None
 
 
 def _action_times(episodes: Iterable[Outcome]) -> Counter[int]:

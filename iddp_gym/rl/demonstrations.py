@@ -16,6 +16,7 @@ from iddp_gym.support.storage import Format, PathLike
 from iddp_gym.support.types import Array, Indices
 
 _FORMAT = Format("demonstrations", version=1)
+_MOST_BYTES = 20e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Demonstrations:
         """Takes one trace at a time: a trace is many times the size of its arrays."""
         # These grow in place, where joining the episodes' arrays would hold everything twice.
         buffers, shapes = [bytearray() for _ in fields(cls)], []
-        for seed, trace in zip(seeds, traces, strict=True):
+        for done, seed, trace in zip(range(1, len(seeds) + 1), seeds, traces, strict=True):
             if trace.error:
                 raise ValueError(f"the episode of seed {seed} is no demonstration: {trace.error}")
             seen, steps = np.array(trace.observations, np.float64), len(trace.rewards)
@@ -52,6 +53,11 @@ class Demonstrations:
             shapes = [np.dtype((part.dtype, part.shape[1:])) for part in map(np.asarray, parts)]
             for buffer, part in zip(buffers, parts, strict=True):
                 buffer += np.asarray(part).tobytes()
+            if (size := sum(map(len, buffers)) * len(seeds) / done) > _MOST_BYTES:
+                raise ValueError(
+                    f"demonstrations must not exceed the limit of {_MOST_BYTES / 1e9:g} GB, and "
+                    f"{len(seeds):,} episodes would take {size / 1e9:.3g} GB"
+                )
         arrays: list[Any] = [np.frombuffer(*pair) for pair in zip(buffers, shapes, strict=True)]
         return cls(*arrays)
 

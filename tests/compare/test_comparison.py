@@ -7,10 +7,14 @@ import sys
 import time
 
 import pytest
-from support.episodes import PENDULUM_ID
+from support.episodes import BALANCE_ID, PENDULUM_ID, STAND_UP_ID
 
+from iddp_gym.compare import contest
 from iddp_gym.compare.comparison import Comparison
 from iddp_gym.compare.contest import run_comparison
+from iddp_gym.compare.report.tables import notes
+from iddp_gym.evaluation.conditions import sweep_conditions
+from iddp_gym.rl.baselines import baseline_paths
 
 POLICIES = """
 import os, time
@@ -130,6 +134,9 @@ def test_a_dask_cluster_gives_identical_results_and_survives_a_dead_worker(tmp_p
     [
         (["ppoo"], [], "valid: iddp, mppi, ppo"),
         (["zero", "zero"], [], "own label"),
+        (["=zero"], [], "own label"),
+        ("zero", [], "policies must be a list"),
+        (["zero"], "mass", "sweeps must be a list"),
         (["agent.zip"], [], "pickle.*--trust-pickles"),
         (["iddp:depth=3"], [], "valid: horizon"),
         (["zero"], ["wind"], "valid: mass"),
@@ -141,3 +148,26 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, policies, swe
     with pytest.raises(ValueError, match=message):
         run_comparison(PENDULUM_ID, policies, [0], tmp_path / "out", sweeps=sweeps)
     assert not os.listdir(tmp_path)
+
+
+def test_a_seed_given_twice_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="seeds holds 4 2 times"):
+        run_comparison(PENDULUM_ID, ["zero"], [4, 5, 4], tmp_path)
+
+
+def test_close_values_of_a_sweep_stay_apart():
+    labels = [condition.label for condition in sweep_conditions(["mass=1.0000001,1.0000002,2"])]
+    assert labels == ["nominal", "mass=1.0000001", "mass=1.0000002", "mass=2"]
+
+
+def test_the_notes_say_how_each_agent_was_trained(tmp_path, monkeypatch):
+    monkeypatch.setattr(contest, "write_report", lambda *_: None)
+    monkeypatch.setattr(contest, "encode_films", lambda *_: b"")
+    stranger = baseline_paths(BALANCE_ID, "ppo")[0]
+    policies = ["a=taught", "b=ppo-shaped", f"c={stranger}"]
+    said = "\n".join(notes(run_comparison(STAND_UP_ID, policies, [0], tmp_path, R=0.05)))
+    assert "a was taught by the planner" in said
+    assert "b was taught" not in said
+    assert "b trained on a shaped reward" in said
+    assert "b was trained without R=0.05" in said
+    assert f"c was trained on another environment: {BALANCE_ID}" in said

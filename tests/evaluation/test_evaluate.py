@@ -8,6 +8,8 @@ from support.episodes import BALANCE_ID, PENDULUM_ID, play
 import iddp_gym as ig
 from iddp_gym.envs.ids import make
 from iddp_gym.evaluation import statistics
+from iddp_gym.evaluation.playing import Trace
+from iddp_gym.evaluation.results import Outcome, late_share
 
 
 def damping(obs):
@@ -99,12 +101,19 @@ def test_roughness_is_the_mean_change_as_a_share_of_the_range():
     assert results.episodes[0].roughness == pytest.approx((1.0 + 0.0) / 2)
 
 
+@pytest.mark.parametrize(("slowest", "share"), [(0.009, 0.0), (0.015, 0.1), (0.045, 0.4), (9, 1.0)])
+def test_a_slow_action_misses_every_period_that_it_outlasts(slowest, share):
+    outcome = Outcome.of(0, Trace(action_seconds=[slowest, *[1e-4] * 9]), None)
+    assert late_share([outcome], 0.01) == pytest.approx(share)
+
+
 @pytest.mark.parametrize(
     "keywords",
     [
         {"seeds": range(10**9)},
         {"seeds": itertools.count()},
         {"delay": 10**10},
+        {"noise": 1e308},
         {"workers": 10**6},
         {"push": 1e160},
         {"mass_scale": 1e200},

@@ -1,3 +1,5 @@
+import sys
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -61,3 +63,23 @@ def test_a_disturbance_that_cannot_be_simulated_or_would_never_come_is_refused()
 def test_too_many_environments_are_refused():
     with pytest.raises(ValueError, match="num_envs must not exceed the limit"):
         gym.make_vec("iddp_gym/LegBalance-v0", 10**9)
+
+
+def test_a_policy_that_exits_fails_its_episode():
+    with pytest.warns(UserWarning, match="SystemExit: 3"):
+        ig.evaluate(lambda obs: sys.exit(3), ig.TaskEnv(slider_task()), [0])
+
+
+def test_discrete_actions_are_refused():
+    with pytest.raises(ValueError, match=r"must be continuous .* Discrete\(2\)"):
+        ig.evaluate(lambda obs: 0, "CartPole-v1", [0])
+
+
+def test_observations_may_be_a_dictionary_but_not_under_noise():
+    env = ig.TaskEnv(slider_task())
+    space = gym.spaces.Dict({"x": env.observation_space})
+    named = gym.wrappers.TransformObservation(env, lambda obs: {"x": obs}, space)
+    expected = ig.evaluate(lambda obs: obs[:1], env, [0]).returns
+    assert ig.evaluate(lambda obs: obs["x"][:1], named, [0]).returns == expected
+    with pytest.raises(ValueError, match="noise needs observations that are a Box"):
+        ig.evaluate(lambda obs: obs["x"][:1], named, [0], noise=0.1)

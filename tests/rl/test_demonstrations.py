@@ -1,6 +1,7 @@
 import tracemalloc
 
 import numpy as np
+import pytest
 from support.episodes import PENDULUM_ID, play
 
 import iddp_gym as ig
@@ -28,3 +29,8 @@ def test_more_episodes_take_only_the_memory_of_their_data():
     peak_and_size(1)
     peak, size = peak_and_size(10) - peak_and_size(2)
     assert peak < 1.5 * size
+
+
+def test_more_than_memory_could_hold_is_refused_after_one_episode():
+    with pytest.raises(ValueError, match="limit of 20 GB, and 1,000,000 episodes would take"):
+        ig.Demonstrations.collect(PENDULUM_ID, range(10**6), lambda obs: [0, 0])

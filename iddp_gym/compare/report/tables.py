@@ -26,8 +26,8 @@ def notes(comparison: Comparison) -> list[str]:
         f"{len(comparison.seeds)} episodes for each policy and training seed, paired by seed "
         f"({comparison.seeds[0]} to {comparison.seeds[-1]}). Brackets are 95% bootstrap intervals "
         "over training seeds and episodes; with few training seeds they are too narrow.",
-        "Missed is the share of control periods in which the action came too late. Roughness is "
-        "a control's mean change from one step to the next, as a share of its range.",
+        "Missed is the share of control periods that ended before an action was ready. Roughness "
+        "is a control's mean change from one step to the next, as a share of its range.",
     ]
     for policy in comparison.policies:
         label, rising = (
@@ -45,6 +45,8 @@ def notes(comparison: Comparison) -> list[str]:
             )
         if any(record.get("settings", {}).get("rise") for record in policy["training"]):
             lines.append(f"{label} trained on a shaped reward, and is judged on the task's own.")
+        if unmet := _unmet_in_training(policy, comparison):
+            lines.append(f"{label} was trained {unmet}.")
         if rising:
             lines.append(
                 f"{label}: {rising} of {policy['members']} learning curves were still rising."
@@ -58,6 +60,16 @@ def notes(comparison: Comparison) -> list[str]:
                 f"more than the worst episode without one. The first: {first}"
             )
     return [plain(line) for line in lines]
+
+
+def _unmet_in_training(policy: dict[str, Any], comparison: Comparison) -> str | None:
+    """`train` uses an environment's defaults, so other keywords put its agents at a loss."""
+    trained_on = {record["env_id"] for record in policy["training"] if "env_id" in record}
+    if others := sorted(trained_on - {comparison.env_id}):
+        return f"on another environment: {', '.join(others)}"
+    if trained_on and comparison.keywords:
+        return "without " + ", ".join(f"{k}={v}" for k, v in comparison.keywords.items())
+    return None
 
 
 def _is_taught(policy: dict[str, Any]) -> bool:
