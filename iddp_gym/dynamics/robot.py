@@ -27,6 +27,7 @@ from iddp_gym.dynamics.loading.tree import (
     disabled,
 )
 from iddp_gym.dynamics.robot_model import RobotModel
+from iddp_gym.dynamics.smoothing import smoothed_arrays
 from iddp_gym.dynamics.state_space import StateSpace
 from iddp_gym.engine import model as engine
 from iddp_gym.engine import queries, trajectories
@@ -116,10 +117,9 @@ class RobotDynamics(Dynamics):
         `width` is the push, in newtons, of a contact that is just touching; 0 is the true law.
         It is for a solver's own use: copies and pickles of the result have the true law.
         """
-        options, twin = self._arrays.options.copy(), object.__new__(type(self))
-        options["width"] = checks.nonnegative("width", width)
+        width, twin = checks.nonnegative("width", width), object.__new__(type(self))
         vars(twin).update(vars(self))
-        twin._set_arrays(self._arrays._replace(options=options))
+        twin._set_arrays(smoothed_arrays(self._arrays, self.mujoco, width))
         return twin
 
     def forward(self, x: Any, u: Any, applied: Any = None) -> tuple[Array, Forces]:

@@ -8,6 +8,7 @@ import numpy as np
 from iddp_gym.dynamics.contact_laws import SoftContact
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.dynamics.robot import RobotDynamics
+from iddp_gym.planners.solver.continuation import Schedule
 from iddp_gym.support import checks
 
 _MOST_WIDTHS = 100
@@ -15,6 +16,7 @@ _MOST_WIDTHS = 100
 # carries the robot's weight across this share of the robot's size.
 _CUSHION = 0.02
 _NARROWING = 75.0  # from the first width to the last
+_DOUBLINGS = 5
 
 
 def checked_smoothing(smoothing: Any) -> str | tuple[float, ...] | None:
@@ -27,22 +29,22 @@ def checked_smoothing(smoothing: Any) -> str | tuple[float, ...] | None:
     return tuple(widths[widths > 0.0].tolist())
 
 
-def widths_of(smoothing: Any, dynamics: Dynamics, stages: int) -> tuple[float, ...]:
+def schedule_of(smoothing: Any, dynamics: Dynamics, stages: int) -> Schedule:
     """`stages` is the number that "auto" takes. The true dynamics, of width 0, is left out."""
     given = checked_smoothing(smoothing)
     if not isinstance(given, str):
         for width in given or ():
             dynamics.smoothed(width)  # which refuses if it cannot
-        return given or ()
+        return Schedule(given or ())
     if not dynamics.constrained:
-        return ()
+        return Schedule()
     if not (isinstance(dynamics, RobotDynamics) and dynamics.force_scale):
         kind = type(dynamics).__name__
         warnings.warn(f"smoothing is left out, since this {kind} has none", stacklevel=3)
-        return ()
+        return Schedule()
     work = _CUSHION * dynamics.force_scale * _size(dynamics)
     first = np.sqrt(work / _compliance(dynamics))
-    return tuple(np.geomspace(first, first / _NARROWING, stages).tolist())
+    return Schedule(tuple(np.geomspace(first, first / _NARROWING, stages).tolist()), _DOUBLINGS)
 
 
 def _size(dynamics: RobotDynamics) -> float:

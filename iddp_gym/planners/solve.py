@@ -12,9 +12,9 @@ from iddp_gym.planners.auto_guess import search_guess
 from iddp_gym.planners.first_guess import Holding
 from iddp_gym.planners.plan import Plan
 from iddp_gym.planners.problem import MOST_ITERATIONS, MOST_THREADS, Problem
-from iddp_gym.planners.smoothing import widths_of
+from iddp_gym.planners.smoothing import schedule_of
 from iddp_gym.planners.solver.budget import Budget
-from iddp_gym.planners.solver.continuation import STAGE_TOLERANCE, narrow
+from iddp_gym.planners.solver.continuation import STAGE_TOLERANCE, narrow_within
 from iddp_gym.planners.solver.descent import Candidate, Descent
 from iddp_gym.planners.solver.enforcement import enforce
 from iddp_gym.planners.solver.lagrangian import Lagrangian
@@ -77,26 +77,29 @@ def solve(
     threads = checks.count("threads", threads, limit=MOST_THREADS)
     states = None if state_guess is None else _checked_states(problem, state_guess)
     dynamics, start = problem.dynamics, problem.start
-    stages = [dynamics.smoothed(width) for width in widths_of(smoothing, dynamics, _AUTO_STAGES)]
+    schedule = schedule_of(smoothing, dynamics, _AUTO_STAGES)
     lagrangian = Lagrangian(problem.cost, problem.constraints, dynamics)
     options = lagrangian, problem.horizon, method, derivatives
     still = Holding(dynamics).over(problem.horizon, start.state)
     descent = Descent(dynamics, *options, tolerance, threads, thorough=True, rest=still)
 
     first = _first_trajectory(problem, guess, still, checks.count("seed", seed, minimum=0))
-    lagrangian.begin(start, first, problem.horizon)
+    lagrangian.begin(start, first, problem.horizon, gently=guess is None and states is None)
     law = Feedback(
         first.states, first.controls if first.cost < math.inf else still, OPEN_LOOP.gains
     )
     if states is not None:
         controls = Holding(dynamics)(states[:-1]) if guess is None else _controls(guess, first)
-        setting = (stages or [dynamics])[0], lagrangian.cost, start
+        widest = dynamics.smoothed(schedule.widths[0]) if schedule.widths else dynamics
+        setting = widest, lagrangian.cost, start
         law = Shooting(*setting, states, controls, derivatives, pace).close_gaps(budget)
-    if stages:
-        descents = (Descent(stage, *options, STAGE_TOLERANCE, threads) for stage in stages)
-        law = narrow(descents, len(stages), lagrangian, start, law, budget)
+
+    def descent_at(width: float) -> Descent:
+        return Descent(dynamics.smoothed(width), *options, STAGE_TOLERANCE, threads)
+
+    law = narrow_within(budget, schedule, descent_at, lagrangian, start, law)
     path = repriced(lagrangian.cost, start, first)
-    if stages or states is not None:
+    if schedule.widths or states is not None:
         found = follow(dynamics, lagrangian.cost, start, law)
         # A state guess says which motion is wanted, even if another costs less at first.
         path = found if found.cost < (path.cost if states is None else math.inf) else path

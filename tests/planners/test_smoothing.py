@@ -93,3 +93,39 @@ def test_bad_smoothing(smoothing):
         ig.solve(linear.problem(), smoothing=smoothing)
     with pytest.raises(ValueError, match="smoothing"):
         ig.PlannerSettings(smoothing=smoothing)
+
+
+@pytest.mark.parametrize("law", LAWS, ids=repr)
+def test_the_automatic_width_grows_until_something_is_felt(law):
+    task = pushing(law)
+    problem = ig.Problem(task.dynamics, task.cost, [-0.5, 0, 0, 0], 60)
+    assert ig.solve(problem, smoothing=[10.0]).states[-1, 1] == 0.0
+    assert ig.solve(problem, smoothing="auto").states[-1, 1] == pytest.approx(0.1, abs=0.02)
+
+
+def test_a_solve_that_can_move_nothing_says_so():
+    problem = posed(pushing(LAWS[1]))
+    plan = ig.solve(problem)
+    assert (plan.converged, plan.iterations) == (True, 0)
+    assert plan.status.startswith("converged at once: no small change of the controls moves")
+    optimal = ig.solve(linear.problem(), guess=ig.solve(linear.problem()))
+    assert (optimal.iterations, optimal.status[:10]) == (0, "converged:")
+
+
+@pytest.mark.parametrize("law", LAWS, ids=repr)
+@pytest.mark.parametrize("one_robot", [False, True])
+def test_a_colliders_smoothed_force_fades_out_without_a_jump(law, one_robot):
+    xml = FINGER.replace(
+        "<worldbody>",
+        '<worldbody><body><joint axis="0 0 1" armature="1"/>'
+        '<inertial pos="0 0 0" mass="1" diaginertia="1 1 1"/>',
+    )
+    xml = xml.replace("</worldbody>", "</body></worldbody>") if one_robot else FINGER
+    dynamics = ig.RobotDynamics(ig.load_model(xml), contact=law).smoothed(30.0)
+    x, pushes = np.zeros(dynamics.nx), []
+    for gap in np.geomspace(1e-4, 1.0, 200):
+        x[dynamics.nv - 1] = gap - 0.08
+        pushes.append(dynamics.step(x, [0.0])[-1])
+    felt = np.trim_zeros(np.array(pushes))
+    assert 10 < len(felt) < len(pushes)
+    assert felt[-1] < 0.02 * felt[0]

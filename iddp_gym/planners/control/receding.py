@@ -14,7 +14,8 @@ from iddp_gym.planners.control.settings import PlannerSettings
 from iddp_gym.planners.first_guess import Holding
 from iddp_gym.planners.noise import control_reach, held_noise
 from iddp_gym.planners.problem import check_memory
-from iddp_gym.planners.smoothing import widths_of
+from iddp_gym.planners.smoothing import schedule_of
+from iddp_gym.planners.solver.continuation import narrow
 from iddp_gym.planners.solver.descent import Candidate, Descent
 from iddp_gym.planners.solver.enforcement import updated
 from iddp_gym.planners.solver.lagrangian import Lagrangian, Multipliers
@@ -68,7 +69,7 @@ class Replanner:
         self._dynamics, self._cost, self._settings = dynamics, cost, settings
         self._lagrangian, self._exact, self._holding = lagrangian, exact, Holding(dynamics)
         self._descents: dict[tuple[int, int, bool, float], Descent] = {}
-        self._widths = widths_of(settings.smoothing, dynamics, _AUTO_STAGES)
+        self._schedule = schedule_of(settings.smoothing, dynamics, _AUTO_STAGES)
         self._spread = settings.rival_noise * control_reach(dynamics)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -91,9 +92,10 @@ class Replanner:
         best, spent = self._improved(start, Candidate(warm), iterations, improve, deadline)
         content, scout = best.cost < math.inf and old is not None, None
         content = content and best.trajectory.stage_costs[-2] < s.good_enough * s.stride
-        if self._widths and not content and time.perf_counter() < deadline:
+        if self._schedule.widths and not content and time.perf_counter() < deadline:
             stages = self._narrowed(start, old and old.scout, best, iterations, deadline)
-            best, scout = min(best, stages[-1], key=_by_cost), stages[0]
+            if stages:
+                best, scout = min(best, stages[-1], key=_by_cost), stages[0]
             spent += sum(len(stage.history) for stage in stages)
         if rivals and not content and time.perf_counter() < deadline:
             lead_in, still = iterations // 3, self._holding.over(s.horizon, start.state)
@@ -161,14 +163,19 @@ class Replanner:
         The first goes on from the last replan's, so it keeps what it has found even while the
         narrower ones lose to the warm start.
         """
-        law, stages = self._shifted(scout) if scout else warm.law, []
         if not scout and warm.cost == math.inf:
-            return [warm]
-        for width in (*self._widths, 0.0):
-            descent = self._descent(self._settings.horizon, width=width)
-            stages.append(Candidate(follow(descent.dynamics, self._cost, start, law)))
-            descent.improve(stages[-1], start, iterations, None, deadline, final_gains=False)
-            law = stages[-1].law if stages[-1].cost < math.inf else law
+            return []
+
+        def descent_at(width: float) -> Descent:
+            return self._descent(self._settings.horizon, width=width)
+
+        def improve(descent: Descent, stage: Candidate, _: int) -> None:
+            descent.improve(stage, start, iterations, None, deadline, final_gains=False)
+
+        law = self._shifted(scout) if scout else warm.law
+        if stages := narrow(self._schedule, descent_at, improve, self._cost, start, law):
+            stages.append(Candidate(follow(self._dynamics, self._cost, start, stages[-1].law)))
+            improve(descent_at(0.0), stages[-1], 1)
         return stages
 
     def _shifted(self, law: Feedback) -> Feedback:

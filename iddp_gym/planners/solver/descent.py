@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from iddp_gym.dynamics.interface import DERIVATIVES, OPEN_LOOP, Dynamics
 from iddp_gym.engine.feedback import Feedback
 from iddp_gym.planners.solver.backward_pass import BackwardPass, Step
@@ -31,6 +33,7 @@ _SECOND_ORDER_SHARES = (1.0, 0.5, 0.25, 0.125, 0.03)
 _SUFFICIENT_DECREASE = 1e-4
 _ROUNDING = 1e-24  # of the first cost: what is left where the optimum costs nothing
 _RESOLUTION = 1e-15  # of the cost: a smaller gain cannot be seen
+_NO_EFFECT = 1e-12  # of the cost, for a unit of a control
 _CRAWL = 10  # iterations over which the cost must fall by the tolerance
 
 
@@ -193,6 +196,8 @@ class Descent:
         allowed = self.tolerance * candidate.cost + _ROUNDING * candidate.initial_cost
         history, expected = candidate.history, step.expected_decrease(1.0)
         if expected <= allowed and self._stationary(candidate, allowed):
+            if not history and self._flat(candidate, step):
+                return Status.FLAT
             return Status.ON_A_KINK if self._kinks.active else Status.CONVERGED
         failures = sum(iteration.step_length == 0.0 for iteration in history[-_CRAWL:])
         if candidate.pace.regularization and expected <= _RESOLUTION * candidate.cost:
@@ -202,6 +207,14 @@ class Descent:
         if candidate.pace.regularization < history[-_CRAWL].regularization:
             return None  # the steps are still growing
         return Status.LINE_SEARCH_FAILED if 2 * failures > _CRAWL else Status.STALLED
+
+    def _flat(self, candidate: Candidate, step: Step) -> bool:
+        """Whether something is left to pay, on which no control has any effect."""
+        by_controls = self._backward.jacobians[:, :, self.dynamics.space.tangent_size :]
+        effects = np.abs(step.costates[:, None] @ by_controls)
+        return bool(
+            effects.max(initial=0.0) < _NO_EFFECT * candidate.trajectory.stage_costs[1:].sum()
+        )
 
     def _stationary(self, candidate: Candidate, allowed: float) -> bool:
         """Judged without regularisation, which makes any step look small."""

@@ -46,7 +46,8 @@ def enforce(
             not candidate.status.stopped,
         )
         least = min(least, (violation.amount, candidate), key=lambda pair: pair[0])
-        violations += [violation.amount] if finished or len(budget.history) > 10 * _ROUND else []
+        if (finished or len(budget.history) > 10 * _ROUND) and not lagrangian.gentle:
+            violations.append(violation.amount)
         if not violation.allowed and _stuck(violations):
             least[1].status = Status.INFEASIBLE
             return least[1]

@@ -19,6 +19,7 @@ from iddp_gym.planners.solver.walls import Wall
 from iddp_gym.support.types import Array, Indices
 
 _FIRST_WEIGHT = 10.0  # times the cost, for a violation of 1
+_GENTLE = 1e-3  # of that weight, for a gentle start
 # A weight grows by this factor after an update that leaves more than this share of the error.
 _GROWTH, _ENOUGH_PROGRESS = 10.0, 0.25
 
@@ -140,17 +141,30 @@ class Lagrangian:
         pairs = zip(self.multipliers, self.constraints, strict=True)
         return all(held.error <= constraint.tolerance for held, constraint in pairs)
 
+    @property
+    def gentle(self) -> bool:
+        """Whether a constraint that is not kept has yet to reach its full first weight."""
+        return any(
+            held.error > constraint.tolerance and held.weight < held.first_weight
+            for held, constraint in zip(self.multipliers, self.constraints, strict=True)
+        )
+
     def clear(self) -> None:
         self._setting.multipliers = ()
 
-    def begin(self, start: Start, path: Trajectory, horizon: int) -> None:
-        """No multipliers, and weights on the scale of this trajectory's own cost."""
+    def begin(self, start: Start, path: Trajectory, horizon: int, gently: bool = False) -> None:
+        """No multipliers, and weights on the scale of this trajectory's own cost.
+
+        Those hold a plan on whichever side of an obstacle it first lands. Begun `gently`, they let
+        the cost choose the side.
+        """
         self._setting.first_step = start.step
         scale = _FIRST_WEIGHT * max(1.0, path.cost if path.cost < np.inf else 0.0)
         excesses = self._excesses(path, shifted=False)
         weights = [scale / max(1.0, np.nansum(excess**2)) for excess in excesses]
+        share = _GENTLE if gently else 1.0
         self._setting.multipliers = tuple(
-            Multipliers(np.zeros((horizon + 1, excess.shape[1])), weight, weight)
+            Multipliers(np.zeros((horizon + 1, excess.shape[1])), share * weight, weight)
             for excess, weight in zip(excesses, weights, strict=True)
         )
 

@@ -10,6 +10,10 @@ class Status(enum.StrEnum):
         "converged on a kink: with the derivatives from both of its sides, no step is expected to "
         "lower the cost by more than the tolerance"
     )
+    FLAT = (
+        "converged at once: no small change of the controls moves the cost, as when nothing "
+        "touches what it asks to move; smoothing or another guess may find a way"
+    )
     ITERATION_LIMIT = "stopped at the iteration limit"
     DEADLINE = "stopped at the deadline"
     CALLBACK = "stopped by the callback"
