@@ -91,7 +91,7 @@ def solve(
     if states is not None:
         controls = Holding(dynamics)(states[:-1]) if guess is None else _controls(guess, first)
         widest = dynamics.smoothed(schedule.widths[0]) if schedule.widths else dynamics
-        setting = widest, lagrangian.cost, start
+        setting = widest, lagrangian, start
         law = Shooting(*setting, states, controls, derivatives, pace).close_gaps(budget)
 
     def descent_at(width: float) -> Descent:

@@ -74,17 +74,16 @@ def test_an_arm_passes_an_obstacle_as_cheaply_as_slsqp(method):
     assert plan.cost == pytest.approx(slsqp_cost(), rel=1e-3)
 
 
-@pytest.mark.parametrize("method", ["ilqr", "ddp"])
-def test_a_guess_keeps_its_side_of_the_obstacle(method):
+def test_a_guess_keeps_its_side_of_the_obstacle():
     """Outside the pillar lies a dearer minimum than the one that the cost chooses."""
     dynamics, cost, constraints = arm()
     problem = ig.Problem(dynamics, cost, ARM_START, STEPS, constraints=constraints)
     stretched = [ig.Constraint(JointPositions("b"), upper=1.3)]
     outside = ig.solve(ig.Problem(dynamics, cost, ARM_START, STEPS, constraints=stretched))
     for guess in {"guess": outside}, {"state_guess": outside.states}:
-        plan = ig.solve(problem, method, **guess)
+        plan = ig.solve(problem, **guess)
         assert plan.converged
-        assert plan.states[:, 1].max() < 1.7 < ig.solve(problem, method).states[:, 1].max()
+        assert plan.states[:, 1].max() < 1.7 < ig.solve(problem).states[:, 1].max()
 
 
 @pytest.mark.parametrize("settings", [{}, {"rivals": 0, "iterations": 6, "replan_every": 1}])

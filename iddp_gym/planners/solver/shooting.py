@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.interface import Dynamics, Rollouts
 from iddp_gym.engine.feedback import Feedback, close_loop_compiled
 from iddp_gym.planners.solver.backward_pass import BackwardPass, Step
 from iddp_gym.planners.solver.budget import Budget
+from iddp_gym.planners.solver.lagrangian import Lagrangian
 from iddp_gym.planners.solver.pace import Pace
 from iddp_gym.planners.solver.status import Iteration
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, priced, single_steps
+from iddp_gym.planners.solver.walls import foresee
 from iddp_gym.support.types import Array
 
 # Closing gaps may raise the cost. A step is taken if the cost passes the model's forecast by less
@@ -37,14 +38,15 @@ class Shooting:
     def __init__(
         self,
         dynamics: Dynamics,
-        cost: BoundCost,
+        lagrangian: Lagrangian,
         start: Start,
         states: Array,
         controls: Array,
         derivatives: str,
         pace: Pace,
     ) -> None:
-        self._dynamics, self._cost, self._start = dynamics, cost, start
+        self._dynamics, self._lagrangian, self._start = dynamics, lagrangian, start
+        cost = self._cost = lagrangian.cost
         self._backward = BackwardPass(dynamics, cost, len(controls), False, derivatives)
         states = np.vstack([start.state, states[1:]])
         self._nodes = self._priced(states, single_steps(dynamics, states[:-1], controls))
@@ -70,8 +72,12 @@ class Shooting:
         old, pace = self._nodes, self._pace
         if not self._backward.linearize_across_gaps(*old):
             return None
-        pace.unit = self._backward.unit
-        step, pace.regularization = pace.least_definite(self._backward.solve, pace.regularization)
+        pace.unit, walls = self._backward.unit, self._lagrangian.walls(old.path)
+
+        def solve(regularization: float) -> Step | None:
+            return foresee(self._backward, walls, lambda: self._backward.solve(regularization))
+
+        step, pace.regularization = pace.least_definite(solve, pace.regularization)
         if step is None:
             return None
         self._gains, regularization, taken = step.gains, pace.regularization, 0.0
