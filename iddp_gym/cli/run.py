@@ -15,7 +15,8 @@ from iddp_gym.dynamics.robot import RobotDynamics
 from iddp_gym.envs.ids import make
 from iddp_gym.evaluation.playing import Trace, run_episode
 from iddp_gym.evaluation.results import Outcome
-from iddp_gym.planners.control.policy import IDDPPolicy, PolicyStats
+from iddp_gym.planners.control.policy import IDDPPolicy
+from iddp_gym.planners.control.stats import PolicyStats
 from iddp_gym.planners.control.task_policy import task_of
 from iddp_gym.planners.plan import Plan
 from iddp_gym.rl.demonstrations import Demonstrations

@@ -150,6 +150,15 @@ class BoundCost:
                 self._bind(self._sources, self._updates)
                 raise
 
+    def updates(self) -> dict[str, dict[str, Any]]:
+        """What `update` has set and no edit has undone, as its arguments."""
+        found: dict[str, dict[str, Any]] = {}
+        for terms, updates in zip((self.running, self.final), self._updates, strict=True):
+            for term, changes in zip(terms, updates, strict=True):
+                if changes:
+                    found.setdefault(term.name, dict(changes))
+        return found
+
     def _changes_for(
         self, place: tuple[int, int], first: tuple[int, int], changes: dict[str, Any]
     ) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A batch of running episodes: the one implementation behind single and vector environments."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -8,8 +9,11 @@ from gymnasium import spaces
 from iddp_gym.costs.term import Samples
 from iddp_gym.dynamics.errors import SimulationError
 from iddp_gym.dynamics.interface import failed_step
+from iddp_gym.envs.plant import disturb
+from iddp_gym.envs.rewards import Rewards
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
+from iddp_gym.tasks.claims import Claim
 from iddp_gym.tasks.push import check_force
 from iddp_gym.tasks.task import Task
 
@@ -18,10 +22,21 @@ class CostError(SimulationError, ValueError):
     """A step's cost is not finite, so the episode cannot go on."""
 
 
+class Request(NamedTuple):
+    """The options of a reset."""
+
+    state: Array | None = None
+    goals: Mapping[str, Array] = {}
+
+
 class EpisodeBatch:
-    def __init__(self, task: Task, plant: Task, count: int) -> None:
-        self.task, self.plant = task, plant
-        dynamics = plant.dynamics
+    """`changes` are the keywords of `disturb`."""
+
+    def __init__(self, task: Task, count: int, **changes: Any) -> None:
+        self.task, self.plant, self._changes = task, disturb(task, **changes), changes
+        self._claim = Claim(task, "an environment", ("dynamics", "observation", "goals"))
+        self._revision, dynamics = task.revision, self.plant.dynamics
+        self.rewards = Rewards(task, count)
         self.states = np.zeros((count, dynamics.nx))
         self.clocks = np.zeros(count, np.int64)
         self._previous_controls = np.zeros((count, dynamics.nu))
@@ -33,21 +48,28 @@ class EpisodeBatch:
     def spaces(self) -> tuple[Any, Any]:
         """Those of one episode's observations and actions."""
         shape = np.shape(self.task.observe(self.task.draw_start(np.random.default_rng(0))))
+        shape = (*shape[:-1], shape[-1] + self.task.goal_size) if self.task.goal_size else shape
         lower, upper = self.task.dynamics.control_range
         return spaces.Box(-np.inf, np.inf, shape, np.float64), spaces.Box(
             lower, upper, dtype=np.float64
         )
 
-    def requested_state(self, options: dict[str, Any] | None) -> Array | None:
-        for name in options or ():
-            checks.choice("reset option", name, ["state"])
-        return self.task.dynamics.space.check("state", options["state"]) if options else None
+    def requested(self, options: dict[str, Any] | None) -> Request:
+        options, state = options or {}, None
+        for name in options:
+            checks.choice("reset option", name, ["state", "goals"])
+        if "state" in options:
+            state = self.task.dynamics.space.check("state", options["state"])
+        return Request(state, self.rewards.checked(options.get("goals", {})))
 
-    def start(self, index: int, rng: np.random.Generator, state: Array | None = None) -> None:
-        # The start is drawn even if given, so that a seed always means the same disturbance.
-        drawn, pushes = self.plant.draw_start(rng), self.plant.draw_disturbance(rng)
+    def start(self, index: int, rng: np.random.Generator, request: Request) -> None:
+        self._follow_task()
+        # All is drawn even if given, so that a seed always means the same disturbance and goals.
+        drawn, pushes = self.task.draw_start(rng), self.plant.draw_disturbance(rng)
         check_force("the disturbance", pushes)
-        self.states[index] = self._history[index, 0] = drawn if state is None else state
+        self.rewards.start(index, rng, request.goals)
+        state = drawn if request.state is None else request.state
+        self.states[index] = self._history[index, 0] = state
         self._pushes[index, :-1], self._previous_controls[index], self.clocks[index] = (
             pushes,
             0.0,
@@ -56,6 +78,7 @@ class EpisodeBatch:
 
     def advance(self, actions: Array) -> tuple[Array, dict[str, Array]]:
         """Step every episode; returns the rewards and the arrays for `info`."""
+        self._follow_task()
         dynamics, rollouts, steps = self.plant.dynamics, self._rollouts, self.task.steps
         rollouts.states[:, 0], rollouts.controls[:, 0] = self.states, actions
         pushes = self._pushes[self._all, np.minimum(self.clocks, steps)]
@@ -65,7 +88,7 @@ class EpisodeBatch:
             raise failed_step(self.states[failed], actions[failed])
         controls = rollouts.controls[:, 0].copy()
         samples = Samples(self.states, controls, self._previous_controls, self.clocks)
-        terms = self.task.bound_cost.running_terms(samples)
+        terms = self.rewards.costs(samples, rollouts.forces[:, 0])
         info = {f"reward_{name}": -cost for name, cost in terms.items()}
         rewards = sum(info.values(), np.zeros(len(controls)))
         if not np.isfinite(rewards).all():
@@ -83,11 +106,23 @@ class EpisodeBatch:
 
     def observations(self) -> Array:
         if type(self.task).observe is Task.observe:
-            return self.task.observe(self.states)
-        return np.array([self.task.observe(x) for x in self.states.copy()], np.float64)
+            seen = self.task.observe(self.states)
+        else:
+            seen = np.array([self.task.observe(x) for x in self.states.copy()], np.float64)
+        return np.hstack([seen, self.rewards.goals]) if self.task.goal_size else seen
 
     def succeeded(self, index: int) -> bool:
         """The success rule, for a finished episode of a task that has one."""
-        assert self.task.success is not None
-        verdict = self.task.success(self._history[index, :-1].copy())
-        return checks.truth("the result of the success rule", verdict)
+        goals = self.task.goals_from(self.rewards.goals[index])
+        return self.task.succeeded(self._history[index, :-1].copy(), goals)
+
+    def _follow_task(self) -> None:
+        """After an assignment to it. A new start or disturbance waits for the next episode."""
+        if self._revision == self.task.revision:
+            return
+        self.plant, self._revision = disturb(self.task, **self._changes), self.task.revision
+        steps = self.task.steps
+        more = (0, 0), (0, max(0, steps + 1 - self._pushes.shape[1])), (0, 0)
+        self._history = np.pad(self._history, more)[:, : steps + 2]
+        self._pushes = np.pad(self._pushes, more)[:, : steps + 1]
+        self._pushes[:, steps] = 0.0

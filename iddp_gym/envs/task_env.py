@@ -6,24 +6,24 @@ import gymnasium as gym
 
 from iddp_gym.envs.batch import EpisodeBatch
 from iddp_gym.envs.display import RENDER_MODES, Display
-from iddp_gym.envs.plant import disturb
+from iddp_gym.envs.editable import EditableReward
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
 
 
-class TaskEnv(gym.Env[Array, Array]):
+class TaskEnv(EditableReward, gym.Env[Array, Array]):
     """A task as an environment.
 
     Actions: controls, clipped to the model's limits.
 
-    Observations: `task.observe(state)`, as float64.
+    Observations: `task.observe(state)` and then the task's goals, as float64.
 
     Rewards: minus the running cost of the state before the step and the clipped action. `info`
     holds each term as `reward_<name>`, and the step's `contact_forces`, `limit_forces` and
     `applied_force`.
 
-    Start: the task's, or `reset(options={"state": x})`.
+    Start: the task's, or `reset(options={"state": x, "goals": {name: target}})`.
 
     End: truncated after `task.steps`, never terminated. The last `info` has `is_success` if the
     task has a success rule.
@@ -51,7 +51,9 @@ class TaskEnv(gym.Env[Array, Array]):
         push: Any = None,
     ) -> None:
         self.task, self.render_mode = task, render_mode
-        self._episodes = EpisodeBatch(task, disturb(task, physics, mass_scale, friction, push), 1)
+        self._episodes = EpisodeBatch(
+            task, 1, physics=physics, mass_scale=mass_scale, friction=friction, push=push
+        )
         self.observation_space, self.action_space = self._episodes.spaces()
         self._display = None if render_mode is None else Display(task.dynamics, render_mode)
         if task.dynamics.dt is not None:
@@ -64,12 +66,18 @@ class TaskEnv(gym.Env[Array, Array]):
         self._require_reset()
         return self._episodes.states[0].copy()
 
+    @property
+    def goals(self) -> dict[str, Array]:
+        """A copy of this episode's."""
+        self._require_reset()
+        return self.task.goals_from(self._episodes.rewards.goals[0])
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        state = self._episodes.requested_state(options)
+        request = self._episodes.requested(options)
         super().reset(seed=seed)
-        self._episodes.start(0, self.np_random, state)
+        self._episodes.start(0, self.np_random, request)
         self._forces = {}
         if self.render_mode == "human":
             self.render()

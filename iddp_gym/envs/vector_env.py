@@ -1,6 +1,7 @@
 """`TaskVectorEnv`: many episodes of a Task, stepped by one compiled call."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -10,9 +11,9 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from iddp_gym.envs.batch import EpisodeBatch
+from iddp_gym.envs.batch import EpisodeBatch, Request
 from iddp_gym.envs.display import Display
-from iddp_gym.envs.plant import disturb
+from iddp_gym.envs.editable import EditableReward
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
@@ -21,7 +22,7 @@ Mask = NDArray[np.bool_]
 _MOST_ENVS = 100_000
 
 
-class TaskVectorEnv(gym.vector.VectorEnv[Array, Array, Any]):
+class TaskVectorEnv(EditableReward, gym.vector.VectorEnv[Array, Array, Any]):
     """Gives the same results, bit for bit, as `TaskEnv` under Gymnasium's `SyncVectorEnv`.
 
     Args:
@@ -41,7 +42,7 @@ class TaskVectorEnv(gym.vector.VectorEnv[Array, Array, Any]):
         **plant: Any,
     ) -> None:
         self.task, self.num_envs = task, checks.count("num_envs", num_envs, limit=_MOST_ENVS)
-        self._episodes = EpisodeBatch(task, disturb(task, **plant), self.num_envs)
+        self._episodes = EpisodeBatch(task, self.num_envs, **plant)
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         modes = [each.value for each in AutoresetMode]
         self.autoreset_mode = AutoresetMode(checks.choice("autoreset_mode", mode, modes))
@@ -49,14 +50,21 @@ class TaskVectorEnv(gym.vector.VectorEnv[Array, Array, Any]):
         self.metadata["render_fps"] = max(1, round(1.0 / (task.dynamics.dt or 0.01)))
         self.render_mode = render_mode and checks.choice("render_mode", render_mode, ["rgb_array"])
         self._display = Display(task.dynamics, render_mode) if render_mode else None
-        self.episode_steps = min(
-            task.steps, checks.count("max_episode_steps", max_episode_steps or task.steps)
-        )
+        self._most_steps = checks.count("max_episode_steps", max_episode_steps or sys.maxsize)
         self.single_observation_space, self.single_action_space = self._episodes.spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._generators = [seeding.np_random()[0] for _ in range(self.num_envs)]
         self._started, self._ended = np.zeros((2, self.num_envs), bool)
+
+    @property
+    def episode_steps(self) -> int:
+        return min(self.task.steps, self._most_steps)
+
+    @property
+    def goals(self) -> dict[str, Array]:
+        """A copy of them, with a row for each environment."""
+        return self.task.goals_from(self._episodes.rewards.goals)
 
     @property
     def states(self) -> Array:
@@ -73,7 +81,7 @@ class TaskVectorEnv(gym.vector.VectorEnv[Array, Array, Any]):
         chosen = checks.array(
             "reset_mask", options.pop("reset_mask", [1] * self.num_envs), (self.num_envs,)
         )
-        state = self._episodes.requested_state(options)
+        requests = self._requests(options)
         seeds: Any = [None] * self.num_envs if seed is None else seed
         if isinstance(seed, int | np.integer):
             seeds = range(seed, seed + self.num_envs)
@@ -82,7 +90,7 @@ class TaskVectorEnv(gym.vector.VectorEnv[Array, Array, Any]):
         for index in np.flatnonzero(chosen):
             if seeds[index] is not None:
                 self._generators[index] = seeding.np_random(int(seeds[index]))[0]
-        self._restart(chosen > 0, state)
+        self._restart(chosen > 0, requests)
         return self._episodes.observations(), {}
 
     def step(self, actions: Any) -> tuple[Array, Array, Mask, Mask, dict[str, Any]]:
@@ -118,9 +126,22 @@ class TaskVectorEnv(gym.vector.VectorEnv[Array, Array, Any]):
             return None
         return tuple(map(self._display.show, self.states, self._episodes.clocks.tolist()))
 
-    def _restart(self, chosen: Mask, state: Array | None = None) -> None:
+    def _requests(self, options: dict[str, Any]) -> list[Request]:
+        """A goal is one target for all, or a row for each environment."""
+        goals, count = options.get("goals"), self.num_envs
+        if not isinstance(goals, Mapping) or all(np.ndim(each) < 2 for each in goals.values()):
+            return [self._episodes.requested(options)] * count
+        rows = {
+            name: checks.array(name, each, (count, None)) if np.ndim(each) > 1 else [each] * count
+            for name, each in goals.items()
+        }
+        own = ({name: each[index] for name, each in rows.items()} for index in range(count))
+        return [self._episodes.requested(options | {"goals": each}) for each in own]
+
+    def _restart(self, chosen: Mask, requests: Sequence[Request] = ()) -> None:
         for index in np.flatnonzero(chosen):
-            self._episodes.start(int(index), self._generators[index], state)
+            request = requests[int(index)] if requests else Request()
+            self._episodes.start(int(index), self._generators[index], request)
             self._started[index], self._ended[index] = True, False
 
     def _final_info(

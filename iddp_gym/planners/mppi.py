@@ -4,19 +4,26 @@ Williams, Aldrich and Theodorou, "Model Predictive Path Integral Control: From T
 Computation".
 """
 
-from dataclasses import dataclass
+import functools
+import time
 from typing import Any
 
 import mujoco
 import numpy as np
 from scipy.interpolate import BSpline
 
-from iddp_gym.costs.cost import BoundCost, Cost
+from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.interface import OPEN_LOOP, Dynamics
 from iddp_gym.engine.feedback import Feedback
-from iddp_gym.planners.control.task_policy import TaskPolicy
+from iddp_gym.planners.control.law import Law
+from iddp_gym.planners.control.planner import Planned, Planner
+from iddp_gym.planners.control.planning_policy import PlanningPolicy
+from iddp_gym.planners.control.stats import Replan
 from iddp_gym.planners.mppi_settings import MPPISettings, settings_and_model
 from iddp_gym.planners.noise import control_reach
+from iddp_gym.planners.plan import plan_of
+from iddp_gym.planners.solver.status import Status
+from iddp_gym.planners.solver.trajectory import Start, roll_out
 from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
 
@@ -25,20 +32,9 @@ _CALM_ONE_IN, _CALM_NOISE = 8, 0.1
 _SERVO_JOINTS = (mujoco.mjtJoint.mjJNT_HINGE.value, mujoco.mjtJoint.mjJNT_SLIDE.value)
 
 
-@dataclass
-class SamplerMemory:
-    rng: np.random.Generator
-    knots: Array
-    last_action: Array
-    clock: int = 0
-    phase: int = 0  # the model's steps from the first knot to the last replan
-    state: Array | None = None
-
-
-class MPPIPolicy(TaskPolicy[SamplerMemory]):
+class MPPIPolicy(PlanningPolicy):
     """Averages sampled splines of controls by their costs.
 
-    The knots are fixed in time, so moving on to the next replan leaves the plan exactly as it was.
     All arguments after `task` are fields of `MPPISettings`, in place of the task's preset.
     """
 
@@ -51,54 +47,78 @@ class MPPIPolicy(TaskPolicy[SamplerMemory]):
         horizon: int | None = None,
         **overrides: Any,
     ) -> None:
-        super().__init__(task)
         named = {"samples": samples, "replan_every": replan_every}
-        overrides |= {
+        self._overrides = overrides | {
             name: value
             for name, value in (named | {"temperature": temperature, "horizon": horizon}).items()
             if value is not None
         }
-        self.settings, self.model = s, _ = settings_and_model(task, overrides)
-        self.samples, self.temperature = s.samples, s.temperature
-        final = [term.scaled(s.final_weight) for term in task.cost.final]
-        self._cost = BoundCost(Cost(task.cost.running, final), self.model, s.stride)
+        super().__init__(task)
+
+    def _make_planner(self) -> Planner:
+        self.settings, self.model = settings_and_model(self.task, self._overrides)
+        self.samples, self.temperature = self.settings.samples, self.settings.temperature
+        return Sampler(self.task, self.model, self.settings)
+
+
+class Sampler(Planner):
+    """The knots are fixed in time, so moving on to the next replan leaves the plan as it was.
+
+    A plan's `phase` is the number of steps from its first knot to its start.
+    """
+
+    def __init__(self, task: Task, model: Dynamics, settings: MPPISettings) -> None:
+        super().__init__(task, model, settings)
+        self.settings = s = settings
+        self.cost = BoundCost(task.cost, model, s.stride, s.final_weight)
         times = np.arange(s.horizon + s.knot_every) / s.knot_every
         breaks = np.arange(-s.degree, np.floor(times[-1]) + s.degree + 2.0)
         self._basis: Array = BSpline.design_matrix(times, breaks, s.degree).toarray()
         self._idle = self.model.clip(np.zeros((self._basis.shape[1], self.model.nu)))
         self._servo = _servo(self.model, s) if s.stiffness or s.damping else OPEN_LOOP
-        start, memory = task.draw_start(np.random.default_rng(0)), self.begin(0)
-        self._costs(start, memory.knots[None], memory)  # loads the kernels
+        start = Start(task.draw_start(np.random.default_rng(0)), np.zeros(model.nu), 0)
+        self._costs(start, self._idle[None], 0)  # loads the kernels
 
-    def begin(self, seed: int) -> SamplerMemory:
-        return SamplerMemory(np.random.default_rng(seed), self._idle, np.zeros(self.model.nu))
+    def _search(
+        self, start: Start, old: Planned | None, rng: np.random.Generator
+    ) -> tuple[Planned | None, Replan]:
+        began, s, knots, phase = time.perf_counter(), self.settings, self._idle.copy(), 0
+        if old is not None:
+            steps = (start.step - round(old.law.start / self.tick)) // s.stride
+            passed, phase = divmod(old.warm[1] + steps, s.knot_every)
+            knots[: len(old.warm[0][passed:])] = old.warm[0][passed:]
+        knots, before = self._improved(start, knots, phase, rng)
+        for _ in range(s.iterations - 1):
+            knots = self._improved(start, knots, phase, rng)[0]
 
-    def act(self, obs: Array, memory: SamplerMemory) -> Array:
-        s = self.settings
-        x = memory.state = self._sense(obs, memory.state)  # so that a servo sees no angle jump
-        since = memory.clock % (s.replan_every * s.stride)
-        if since == 0:
-            if memory.clock:
-                passed, memory.phase = divmod(memory.phase + s.replan_every, s.knot_every)
-                knots = self._idle.copy()
-                knots[: len(knots) - passed] = memory.knots[passed:]
-                memory.knots = knots
-            for _ in range(s.iterations):
-                self._improve(x, memory)
-        action = self._basis[memory.phase + since // s.stride] @ memory.knots
-        if self._servo is not OPEN_LOOP:
-            action += self._servo.gains[0] @ self.model.space.difference(x, self._servo.states[0])
-        memory.clock += 1
-        memory.last_action = self.model.clip(action)
-        return memory.last_action.copy()
+        controls = self._basis[phase : phase + s.horizon] @ knots
+        path = roll_out(self.model, self.cost, start, controls, self._servo)
+        costs, failed = self.cost.by_term(*path.samples), path.cost == np.inf
+        status = str(Status.DIVERGED if failed else Status.ITERATION_LIMIT)
+        if self._servo is OPEN_LOOP:
+            feedback = Feedback(start.state[None], controls, np.zeros((*controls.shape, 0)))
+        else:
+            feedback = self._servo._replace(states=self._servo.states[:1], controls=controls)
+        law = Law(self.model, start.step * self.tick, self.tick, s.stride, feedback, path.states)
+        rollout = Feedback(path.states, path.controls, feedback.gains[: len(path.controls)])
+        report = {"cost": path.cost, "initial_cost": before, "converged": False, "status": status}
+        plan = functools.partial(plan_of, self.model, rollout, costs, history=[], **report)
+        totals = {name: float(each.sum()) for name, each in costs.items()}
+        spent = time.perf_counter() - began, s.iterations
+        record = Replan(start.step, *spent, before, path.cost, failed, status, totals)
+        return Planned(law, (knots, phase), plan), record
 
-    def _improve(self, x: Array, memory: SamplerMemory) -> None:
-        s, knots = self.settings, self._draw(memory.knots, memory.rng)
+    def _improved(
+        self, start: Start, mean: Array, phase: int, rng: np.random.Generator
+    ) -> tuple[Array, float]:
+        """Better knots, and the cost of these."""
+        s, knots = self.settings, self._draw(mean, rng)
         batches = np.array_split(knots, -(-s.samples * s.horizon // _STEPS_AT_ONCE))
-        costs = np.concatenate([self._costs(x, batch, memory) for batch in batches])
+        costs = np.concatenate([self._costs(start, batch, phase) for batch in batches])
         if np.isfinite(least := costs.min()):
             weights = np.exp((least - costs) / max(s.temperature * abs(least), s.least_temperature))
-            memory.knots = np.tensordot(weights / weights.sum(), knots, 1)
+            mean = np.tensordot(weights / weights.sum(), knots, 1)
+        return mean, float(costs[0])
 
     def _draw(self, mean: Array, rng: np.random.Generator) -> Array:
         """The knots of each sample. The first is the plan itself."""
@@ -114,15 +134,15 @@ class MPPIPolicy(TaskPolicy[SamplerMemory]):
         # A servo's target may lie beyond the range of a control.
         return mean + noise if s.stiffness else self.model.clip(mean + noise)
 
-    def _costs(self, x: Array, knots: Array, memory: SamplerMemory) -> Array:
+    def _costs(self, start: Start, knots: Array, phase: int) -> Array:
         """Infinite for a rollout that fails."""
         horizon = self.settings.horizon
         batch = self.model.allocate(len(knots), horizon, forces=False)
-        batch.states[:, 0] = x
-        batch.controls[:] = self._basis[memory.phase : memory.phase + horizon] @ knots
+        batch.states[:, 0] = start.state
+        batch.controls[:] = self._basis[phase : phase + horizon] @ knots
         self.model.simulate(batch, self._servo)
-        costs = self._cost.batch_costs(
-            batch.states, batch.controls, memory.last_action, memory.clock
+        costs = self.cost.batch_costs(
+            batch.states, batch.controls, start.previous_control, start.step
         )
         return np.where((batch.completed == horizon) & np.isfinite(costs), costs, np.inf)
 

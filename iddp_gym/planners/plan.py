@@ -1,8 +1,14 @@
 """`Plan`: a trajectory with its feedback gains, and its file format."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
-from iddp_gym.dynamics.interface import Forces
+import numpy as np
+
+from iddp_gym.dynamics.interface import Dynamics, Forces
+from iddp_gym.engine.feedback import Feedback
 from iddp_gym.planners.solver.status import Iteration
 from iddp_gym.support import checks
 from iddp_gym.support.storage import Format, PathLike
@@ -10,7 +16,7 @@ from iddp_gym.support.types import Array
 
 _FORMAT = Format("plan", version=1)
 _SCALARS = ("cost", "running_cost", "initial_cost", "converged", "status", "dt")
-_OPTIONAL = ("violation", "method")  # files of the first release lack these
+_OPTIONAL = ("violation", "method", "term_costs")  # files of the first release lack these
 
 
 @dataclass(eq=False, repr=False)
@@ -48,6 +54,7 @@ class Plan:
     dt: float | None
     violation: float = 0.0
     method: str | None = None
+    term_costs: dict[str, float] = field(default_factory=dict)
 
     @property
     def horizon(self) -> int:
@@ -56,6 +63,10 @@ class Plan:
     @property
     def iterations(self) -> int:
         return len(self.history)
+
+    def cost_by_term(self) -> dict[str, float]:
+        """`cost` by the terms' names, running and final together; {} if its file does not say."""
+        return dict(self.term_costs)
 
     def __repr__(self) -> str:
         sizes = f"horizon={self.horizon}, cost={self.cost:.6g}, iterations={self.iterations}"
@@ -102,3 +113,29 @@ class Plan:
         checks.array(f"{name}.gains", self.gains, (self.horizon, nu, tangent_size))
         width = nu if self.rate_gains.size else 0
         checks.array(f"{name}.rate_gains", self.rate_gains, (self.horizon, nu, width))
+
+
+def plan_of(dynamics: Dynamics, law: Feedback, costs: Mapping[str, Array], **report: Any) -> Plan:
+    """From a rollout with its gains, and each term's cost at each of its states.
+
+    `report` holds the other fields of `Plan`, and may replace `cost` and `running_cost`.
+    """
+    states, controls, gains = law
+    replay, n = dynamics.allocate(1, len(controls)), dynamics.space.tangent_size
+    if dynamics.constrained:
+        replay.states[0, 0], replay.controls[0] = states[0], controls
+        dynamics.simulate(replay)
+    totals = {name: float(steps.sum()) for name, steps in costs.items()}
+    running = float(sum(steps[:-1].sum() for steps in costs.values()))
+    gains = gains if gains.shape[2] else np.zeros((*controls.shape, n))
+    report = {"cost": float(sum(totals.values())), "running_cost": running} | report
+    return Plan(
+        states=states.copy(),
+        controls=controls.copy(),
+        gains=gains[:, :, :n].copy(),
+        rate_gains=gains[:, :, n:].copy(),
+        forces=dynamics.split_forces(replay.forces[0]),
+        dt=dynamics.dt,
+        term_costs={name: math.inf if math.isnan(cost) else cost for name, cost in totals.items()},
+        **report,
+    )

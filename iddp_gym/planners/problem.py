@@ -38,15 +38,30 @@ class Problem:
         memory_limit: float = MEMORY_LIMIT,
         constraints: Iterable[Constraint] = (),
     ) -> None:
-        self.dynamics, self.cost, self.bound_cost = dynamics, cost, BoundCost(cost, dynamics)
-        self.x0 = dynamics.space.check("x0", x0)
-        self.horizon = checks.count("horizon", horizon)
-        self.start_step = checks.count("start_step", start_step, 0, _LATEST_STEP)
-        previous = np.zeros(dynamics.nu) if previous_control is None else previous_control
-        self.previous_control = checks.array("previous_control", previous, (dynamics.nu,))
-        check_memory(dynamics, self.bound_cost, self.horizon, memory_limit)
-        checks.count("horizon", horizon, limit=MOST_STEPS)
+        self._bound = dynamics, cost, BoundCost(cost, dynamics)
+        self.dynamics, self.cost, self.x0, self.horizon = dynamics, cost, x0, horizon
+        self.start_step, self.previous_control = start_step, previous_control
+        self.memory_limit = memory_limit
         self.constraints = checked_constraints(constraints, dynamics)
+        self.check()
+
+    def check(self) -> None:
+        """`solve` does this again, so any attribute may be assigned to and any term edited."""
+        dynamics, cost = self.dynamics, self.bound_cost
+        if self.previous_control is None:
+            self.previous_control = np.zeros(dynamics.nu)
+        self.x0, self.previous_control, self.start_step = self.start
+        self.horizon = checks.count("horizon", self.horizon)
+        check_memory(dynamics, cost, self.horizon, self.memory_limit)
+        checks.count("horizon", self.horizon, limit=MOST_STEPS)
+        self.constraints = checked_constraints(self.constraints, dynamics)
+
+    @property
+    def bound_cost(self) -> BoundCost:
+        if self._bound[0] is not self.dynamics or self._bound[1] is not self.cost:
+            self._bound = self.dynamics, self.cost, BoundCost(self.cost, self.dynamics)
+        self._bound[2].refresh()
+        return self._bound[2]
 
     @property
     def start(self) -> Start:

@@ -10,7 +10,7 @@ from iddp_gym.dynamics.interface import OPEN_LOOP
 from iddp_gym.engine.feedback import Feedback
 from iddp_gym.planners.auto_guess import search_guess
 from iddp_gym.planners.first_guess import Holding
-from iddp_gym.planners.plan import Plan
+from iddp_gym.planners.plan import Plan, plan_of
 from iddp_gym.planners.problem import MOST_ITERATIONS, MOST_THREADS, Problem
 from iddp_gym.planners.smoothing import schedule_of
 from iddp_gym.planners.solver.budget import Budget
@@ -66,6 +66,7 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be an ig.Problem, got {problem!r}")
+    problem.check()
     if not (callback is None or callable(callback)):
         raise ValueError(f"callback must be a function of an Iteration, got {callback!r}")
     budget = Budget(
@@ -161,28 +162,19 @@ def _as_plan(
 ) -> Plan:
     dynamics, n = problem.dynamics, problem.dynamics.space.tangent_size
     path = repriced(problem.bound_cost, problem.start, candidate.trajectory)
-    replay = dynamics.allocate(1, len(path.controls))
-    if dynamics.constrained:
-        replay.states[0, 0], replay.controls[0] = path.states[0], path.controls
-        dynamics.simulate(replay)
     shape = len(path.controls), dynamics.nu, n + lagrangian.cost.memory
     gains = candidate.gains if len(candidate.gains) else np.zeros(shape)
-    violation, status = lagrangian.violation(candidate.trajectory), str(candidate.status)
-    if not violation.allowed:
-        status += f"; the constraint '{violation.name}' is violated by {violation.amount:.3g}"
-    return Plan(
-        states=path.states,
-        controls=path.controls,
-        gains=gains[:, :, :n].copy(),
-        rate_gains=gains[:, :, n:].copy(),
-        forces=dynamics.split_forces(replay.forces[0]),
+    violation = lagrangian.violation(candidate.trajectory)
+    return plan_of(
+        dynamics,
+        Feedback(path.states, path.controls, gains),
+        problem.bound_cost.by_term(*path.samples),
         cost=path.cost,
         running_cost=float(path.stage_costs[:-1].sum()) if path.cost < math.inf else math.inf,
         initial_cost=initial_cost,
         converged=candidate.status.converged,
-        status=status,
+        status=str(candidate.status) + violation.remark,
         history=history,
-        dt=dynamics.dt,
         violation=violation.amount,
         method=method,
     )

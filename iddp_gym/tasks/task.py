@@ -1,7 +1,9 @@
 """`Task`: everything that an environment and a planner share."""
 
+import gc
+import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,8 @@ from iddp_gym.costs.cost import BoundCost, Cost
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
+from iddp_gym.tasks.claims import holder_of
+from iddp_gym.tasks.goals import Goals
 from iddp_gym.tasks.observation import Observation
 from iddp_gym.tasks.push import Push
 
@@ -19,35 +23,65 @@ from iddp_gym.tasks.push import Push
 class Task:
     """A control problem with its starts, its disturbance and its rule for success.
 
+    An assignment to a field is checked, and reaches the environments and policies that use the
+    task. It raises if one of them could not follow it.
+
     Args:
         dynamics: the nominal model.
         cost: minus its running part is the reward; its final part only guides the planner.
         start: a state, or a function that draws one from a NumPy Generator.
         steps: the length of an episode.
-        success: a function of an episode's states, of shape (steps + 1, nx).
+        success: a function of an episode's states, of shape (steps + 1, nx). If the task
+            has goals, it may take their dict as a second argument.
         disturbance: a `Push`, or a function that draws generalised forces of shape (steps, nv)
             from a NumPy Generator.
         planner: the preset of `IDDPPolicy`, as its keywords.
         observation: what an agent sees; by default the whole state.
         constraints: each `Constraint` that `IDDPPolicy` keeps. They are no part of the reward.
+        goals: a function that draws {a term's name: its target} from a NumPy Generator. An
+            environment calls it at each reset, and appends the targets to its observations.
     """
 
     dynamics: Dynamics
     cost: Cost
     start: Any
     steps: int = 400
-    success: Callable[[Array], bool] | None = None
+    success: Callable[..., bool] | None = None
     disturbance: Push | Callable[[np.random.Generator], Any] | None = None
     planner: Mapping[str, Any] | None = None
     observation: Observation = field(default_factory=Observation)
     constraints: Sequence[Constraint] = ()
+    goals: Callable[[np.random.Generator], Mapping[str, Any]] | None = None
 
     def __post_init__(self) -> None:
-        self.bound_cost = BoundCost(self.cost, self.dynamics)
-        self.constraints = checked_constraints(self.constraints, self.dynamics)
-        self.steps = checks.count("steps", self.steps)
+        self._check()
+        self.revision = 0  # counts the assignments
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "revision" not in vars(self) or name not in _FIELDS:
+            return super().__setattr__(name, value)
+        if holder_of(self, name):
+            gc.collect()  # it may be garbage
+        if holder := holder_of(self, name):
+            raise AttributeError(
+                f"{holder} that uses this task cannot follow a new {name}; make another from "
+                f"dataclasses.replace(task, {name}=…). To change a cost term, use update."
+            )
+        before = dict(vars(self))
+        try:
+            vars(self)[name] = value
+            self._check()
+        except Exception:
+            vars(self).update(before)
+            raise
+        self.revision += 1
+
+    def _check(self) -> None:
+        self._bound_cost, checked = BoundCost(self.cost, self.dynamics), vars(self)
+        checked["constraints"] = checked_constraints(self.constraints, self.dynamics)
+        checked["steps"] = checks.count("steps", self.steps)
         if not callable(self.start):
-            self.start = self.dynamics.space.check("start", self.start)
+            checked["start"] = self.dynamics.space.check("start", self.start)
         if not (self.success is None or callable(self.success)):
             raise ValueError(f"success must be a function of the states, got {self.success!r}")
         if not (isinstance(self.disturbance, Push | None) or callable(self.disturbance)):
@@ -55,14 +89,42 @@ class Task:
         if not isinstance(self.planner, Mapping | None):
             raise ValueError(f"planner must be a dict of policy settings, got {self.planner!r}")
         self._observation = self.observation.bind(self.dynamics.nx)
+        self.goal_layout = Goals(self.goals, self._bound_cost)
+
+    @property
+    def bound_cost(self) -> BoundCost:
+        self._bound_cost.refresh(self.cost)
+        return self._bound_cost
+
+    @property
+    def goal_names(self) -> tuple[str, ...]:
+        return tuple(self.goal_layout.places)
+
+    @property
+    def goal_size(self) -> int:
+        """The number of entries that the goals add to an environment's observations."""
+        return self.goal_layout.size
+
+    def goals_from(self, obs: Any) -> dict[str, Array]:
+        """The targets at the end of an environment's observation, or of each row of them."""
+        return self.goal_layout.split(checks.array("obs", obs))
+
+    def succeeded(self, states: Array, goals: Mapping[str, Array]) -> bool:
+        """The verdict of the success rule, if the task has one."""
+        assert self.success is not None
+        arguments = (states, goals) if goals and _takes_two(self.success) else (states,)
+        return checks.truth("the result of the success rule", self.success(*arguments))
 
     def observe(self, x: Any) -> Array:
-        """The observation of a state, or of each row of states."""
+        """The observation of a state, or of each row of states, without the goals."""
         return self._observation.observe(_vectors("x", x, self.dynamics.nx))
 
     def state_from(self, obs: Any) -> Array:
         """A state that gives this observation, with zero for what is hidden."""
-        return self._observation.state_from(_vectors("obs", obs, self._observation.size))
+        size = self._observation.size
+        whole = np.shape(obs)[-1:] == (size + self.goal_size,)
+        vectors = _vectors("obs", obs, size + whole * self.goal_size)
+        return self._observation.state_from(vectors[..., :size])
 
     def draw_start(self, rng: np.random.Generator) -> Array:
         return self.dynamics.space.check(
@@ -77,6 +139,17 @@ class Task:
         if isinstance(self.disturbance, Push):
             return self.disturbance.schedule(rng, self.dynamics, self.steps)
         return checks.array("the disturbance", self.disturbance(rng), shape)
+
+
+_FIELDS = {each.name for each in fields(Task)}
+
+
+def _takes_two(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(function).bind(None, None)
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def _vectors(name: str, value: Any, size: int) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.engine.feedback import Feedback
 from iddp_gym.planners.control.settings import PlannerSettings
+from iddp_gym.planners.control.stats import Replan
 from iddp_gym.planners.first_guess import Holding
 from iddp_gym.planners.noise import control_reach, held_noise
 from iddp_gym.planners.problem import check_memory
@@ -19,6 +20,7 @@ from iddp_gym.planners.solver.continuation import narrow
 from iddp_gym.planners.solver.descent import Candidate, Descent
 from iddp_gym.planners.solver.enforcement import updated
 from iddp_gym.planners.solver.lagrangian import Lagrangian, Multipliers
+from iddp_gym.planners.solver.status import Iteration
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, follow, repriced, roll_out
 from iddp_gym.support.threads import side_by_side
 from iddp_gym.support.types import Array
@@ -32,19 +34,6 @@ _ROUNDS, _MOST_GROWTH = 3, 1e4
 _AUTO_STAGES = 5  # of smoothing
 
 
-class Replan(NamedTuple):
-    """The record of one replan. It `failed` if the solver could not go on from a plan short of
-    an optimum. Under constraints its costs include their penalties.
-    """
-
-    step: int
-    seconds: float
-    iterations: int  # of all its candidates together
-    cost_before: float
-    cost_after: float
-    failed: bool
-
-
 class Chosen(NamedTuple):
     """What one replan hands to the next."""
 
@@ -52,6 +41,9 @@ class Chosen(NamedTuple):
     gains: Array
     multipliers: tuple[Multipliers, ...]
     scout: Feedback | None  # the plan under the widest smoothing
+    step: int  # of its start
+    dynamics: Dynamics  # that it is a rollout of
+    history: list[Iteration]
 
 
 class Replanner:
@@ -78,22 +70,24 @@ class Replanner:
     def replan(
         self, start: Start, old: Chosen | None, rng: np.random.Generator
     ) -> tuple[Chosen | None, Replan]:
-        """The best plan from `start`, `replan_every` steps after `old`'s, if any is feasible."""
+        """The best plan from `start`, a whole number of steps after `old`'s, if any is feasible."""
         began, s = time.perf_counter(), self._settings
         deadline = began + (s.deadline or math.inf)
         iterations, rivals = s.iterations, s.rivals
+        shift = 0 if old is None else min((start.step - old.step) // s.stride, s.horizon)
         if old is None:
             iterations, rivals = s.first_iterations or iterations, s.rivals_at_first
 
         def improve(candidate: Candidate, count: int, final_gains: bool = False) -> None:
             self._descent(s.horizon).improve(candidate, start, count, None, deadline, final_gains)
 
-        warm = self._warm_start(start, old)
+        warm = self._warm_start(start, old, shift)
         best, spent = self._improved(start, Candidate(warm), iterations, improve, deadline)
         content, scout = best.cost < math.inf and old is not None, None
         content = content and best.trajectory.stage_costs[-2] < s.good_enough * s.stride
         if self._schedule.widths and not content and time.perf_counter() < deadline:
-            stages = self._narrowed(start, old and old.scout, best, iterations, deadline)
+            ahead = _shifted(old.scout, shift) if old and old.scout else None
+            stages = self._narrowed(start, ahead, best, iterations, deadline)
             if stages:
                 best, scout = min(best, stages[-1], key=_by_cost), stages[0]
             spent += sum(len(stage.history) for stage in stages)
@@ -114,14 +108,16 @@ class Replanner:
 
         failed = not (best.status.converged or best.status.stopped)
         seconds = time.perf_counter() - began
-        record = Replan(start.step, seconds, spent, warm.cost, best.cost, failed)
+        record = Replan(start.step, seconds, spent, warm.cost, best.cost, failed, str(best.status))
         if best.cost == math.inf:
             return None, record
         if not len(best.gains):
             best.gains = np.zeros((s.horizon, self._dynamics.nu, self._dynamics.space.tangent_size))
         self._lagrangian.update(best.trajectory, _MOST_GROWTH)
         scouting = scout.law if scout and scout.cost < math.inf and len(scout.gains) else None
-        return Chosen(best.trajectory, best.gains, self._lagrangian.multipliers, scouting), record
+        found = best.trajectory, best.gains, self._lagrangian.multipliers, scouting
+        dynamics = self._exact if self._exact and best is polished else self._dynamics
+        return Chosen(*found, start.step, dynamics, best.history), record
 
     def _improved(
         self,
@@ -172,18 +168,11 @@ class Replanner:
         def improve(descent: Descent, stage: Candidate, _: int) -> None:
             descent.improve(stage, start, iterations, None, deadline, final_gains=False)
 
-        law = self._shifted(scout) if scout else warm.law
+        law = scout or warm.law
         if stages := narrow(self._schedule, descent_at, improve, self._cost, start, law):
             stages.append(Candidate(follow(self._dynamics, self._cost, start, stages[-1].law)))
             improve(descent_at(0.0), stages[-1], 1)
         return stages
-
-    def _shifted(self, law: Feedback) -> Feedback:
-        """Past its end, a plan's last stretch of controls and gains holds its last state."""
-        shift, horizon = self._settings.replan_every, self._settings.horizon
-        rows = np.concatenate([np.arange(shift, horizon), np.arange(horizon - shift, horizon)])
-        states = law.states[np.minimum(np.arange(shift, horizon + shift), horizon)]
-        return Feedback(states, law.controls[rows], law.gains[rows])
 
     def _polished(self, start: Start, rough: Candidate, deadline: float) -> Candidate | None:
         """A soft model finds the motion, but misjudges how hard the real robot kicks."""
@@ -194,13 +183,15 @@ class Replanner:
         self._descent(s.horizon, self._exact).improve(plan, start, s.polish, None, deadline)
         return plan
 
-    def _warm_start(self, start: Start, old: Chosen | None) -> Trajectory:
+    def _warm_start(self, start: Start, old: Chosen | None, shift: int) -> Trajectory:
         """Also sets the multipliers: the old plan's, or none."""
         setting = self._dynamics, self._cost, start
-        shift, horizon = self._settings.replan_every, self._settings.horizon
+        horizon = self._settings.horizon
         if old is not None:
             self._lagrangian.resume(start, old.multipliers, shift)
-            law = self._shifted(Feedback(old.trajectory.states, old.trajectory.controls, old.gains))
+            law = _shifted(
+                Feedback(old.trajectory.states, old.trajectory.controls, old.gains), shift
+            )
             if (best := follow(*setting, law, self._settings.threads)).cost < math.inf:
                 return best
         self._lagrangian.clear()
@@ -247,6 +238,14 @@ def race(
         side_by_side(lambda one: improve(one, share), field, threads)  # noqa: B023 (called at once)
         field = sorted(field, key=_by_cost)[: (len(field) + 2) // 3]
     return field[0]
+
+
+def _shifted(law: Feedback, shift: int) -> Feedback:
+    """Past its end, a plan's last stretch of controls and gains holds its last state."""
+    horizon = len(law.controls)
+    rows = np.concatenate([np.arange(shift, horizon), np.arange(horizon - shift, horizon)])
+    states = law.states[np.minimum(np.arange(shift, horizon + shift), horizon)]
+    return Feedback(states, law.controls[rows], law.gains[rows])
 
 
 def _by_cost(option: Candidate) -> float:

@@ -6,12 +6,13 @@ A constraint on r costs weight · excess(r + shift)², where 2 · weight · shif
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from iddp_gym.costs.constraints import BoundConstraint, Constraint
 from iddp_gym.costs.cost import BoundCost, Cost
+from iddp_gym.costs.edits import snapshot
 from iddp_gym.costs.term import Samples, Term
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.planners.solver.trajectory import Start, Trajectory
@@ -37,6 +38,13 @@ class Violation(NamedTuple):
     amount: float = 0.0
     name: str = ""
     allowed: bool = True  # whether it is within the constraint's tolerance
+
+    @property
+    def remark(self) -> str:
+        """For the end of a status."""
+        if self.allowed:
+            return ""
+        return f"; the constraint '{self.name}' is violated by {self.amount:.3g}"
 
 
 @dataclass
@@ -64,7 +72,8 @@ class _Penalty(Term):
         self.size, self.columns, self.linear = term.size, term.columns, term.linear
 
     def _attach(self, dynamics: Dynamics) -> None:
-        """Its term is bound already."""
+        """Its term is bound already. A factor on the final cost is not meant for it."""
+        self._factor = 1.0 if self.final else self._factor
 
     def excess(self, samples: Samples, shifted: bool = True) -> Array:
         return self._excess_of(self._rows(samples), self._values(samples, shifted))
@@ -118,18 +127,46 @@ class Lagrangian:
     """
 
     def __init__(
-        self, cost: Cost, constraints: Sequence[Constraint], dynamics: Dynamics, stride: int = 1
+        self,
+        cost: Cost,
+        constraints: Sequence[Constraint],
+        dynamics: Dynamics,
+        stride: int = 1,
+        final_weight: float = 1.0,
     ) -> None:
-        self.constraints = [BoundConstraint(constraint, dynamics) for constraint in constraints]
-        self._setting, self._penalties = _Setting(stride), []
+        self._dynamics, self._setting = dynamics, _Setting(stride)
+        self._constrain(constraints)
+        self.cost = BoundCost(self._penalised(cost), dynamics, stride, final_weight)
+
+    def refresh(self, cost: Cost, constraints: Sequence[Constraint]) -> None:
+        """Follow edits. Multipliers and gains from before fit as long as `shape` is the same."""
+        if _snapshots(constraints) != self._seen:
+            self._constrain(constraints)
+        self.cost.refresh(self._penalised(cost))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.cost.memory, *(constraint.term.size for constraint in self.constraints)
+
+    def own_costs(self, path: Trajectory) -> dict[str, Array]:
+        """The cost of each step by the terms' names, without the penalties."""
+        costs, penalties = self.cost.by_term(*path.samples), {p.name for p in self._penalties}
+        return {name: steps for name, steps in costs.items() if name not in penalties}
+
+    def _constrain(self, constraints: Sequence[Constraint]) -> None:
+        self.constraints = [BoundConstraint(each, self._dynamics) for each in constraints]
+        self._seen, self._penalties = _snapshots(constraints), list[_Penalty]()
         for index, constraint in enumerate(self.constraints):
             if not constraint.final:
                 self._penalties.append(_Penalty(constraint, self._setting, index, final=False))
             if not constraint.on_controls.all():
                 self._penalties.append(_Penalty(constraint, self._setting, index, final=True))
+
+    def _penalised(self, cost: Cost) -> Cost:
+        if not self._penalties:
+            return cost
         running = [*cost.running, *(term for term in self._penalties if not term.final)]
-        final = [*cost.final, *(term for term in self._penalties if term.final)]
-        self.cost = BoundCost(Cost(running, final), dynamics, stride)
+        return Cost(running, [*cost.final, *(term for term in self._penalties if term.final)])
 
     @property
     def multipliers(self) -> tuple[Multipliers, ...]:
@@ -220,3 +257,7 @@ class Lagrangian:
             samples = path.samples[penalty.final]
             excesses[penalty.index][penalty.rows] = penalty.excess(samples, shifted)
         return excesses
+
+
+def _snapshots(constraints: Sequence[Constraint]) -> Any:
+    return [snapshot(list(vars(constraint).values())) for constraint in constraints]
