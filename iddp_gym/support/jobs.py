@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,6 +35,29 @@ class Job(NamedTuple):
     group: str = ""  # begins its file's name, so that a group's results can be dropped together
 
 
+class Processes:
+    """Local workers that outlive one `run_jobs`, for a caller with many short rounds."""
+
+    def __init__(self) -> None:
+        self._pool: ProcessPoolExecutor | None = None
+        self._size, self._others = 0, set[BaseProcess]()
+
+    def pool(self, workers: int) -> ProcessPoolExecutor:
+        if self._pool is None or workers != self._size:
+            self.close()
+            self._size, self._others = workers, set(multiprocessing.active_children())
+            context = multiprocessing.get_context("spawn")
+            self._pool = ProcessPoolExecutor(workers, context, _start_worker)
+        return self._pool
+
+    def close(self, at_once: bool = False) -> None:
+        if self._pool is not None:
+            for worker in set(multiprocessing.active_children()) - self._others if at_once else ():
+                worker.terminate()
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -45,6 +69,7 @@ def run_jobs(
     cluster: str | None = None,
     progress: Progress | None = None,
     keep: Callable[[Result], bool] = lambda result: True,
+    processes: Processes | None = None,
 ) -> list[Result]:
     """The results, in the jobs' order. Each to `keep` goes to `folder` as soon as it is known."""
     workers = check_workers(workers)
@@ -59,7 +84,7 @@ def run_jobs(
     if pending and cluster is not None:
         finished = _on_cluster(pending, cluster)
     elif pending and workers > 1:
-        finished = _on_processes(pending, workers)
+        finished = _on_processes(pending, workers, processes)
     for n, result in finished:
         if result is None:
             if (stand_in := jobs[n].if_fatal) is None:
@@ -95,22 +120,25 @@ def read_kept(path: Path) -> Result | None:
         raise FileFormatError(f"{error} Delete the file to run that job again.") from None
 
 
-def _on_processes(pending: dict[int, Any], workers: int) -> Finished:
+def _on_processes(pending: dict[int, Any], workers: int, lasting: Processes | None) -> Finished:
     """After a death, the jobs that may have been running go alone, to find which is to blame."""
-    queue = dict(pending)
-    while queue:
-        yield from _until_a_death(queue, workers)
-        for n in list(queue)[: workers + 1]:
-            alone = {n: queue.pop(n)}
-            yield from _until_a_death(alone, 1)
-            if alone:
-                yield n, None
+    queue, processes = dict(pending), lasting or Processes()
+    try:
+        while queue:
+            yield from _until_a_death(queue, processes, workers)
+            for n in list(queue)[: workers + 1]:
+                alone = {n: queue.pop(n)}
+                yield from _until_a_death(alone, processes, 1)
+                if alone:
+                    yield n, None
+    finally:
+        if lasting is None:
+            processes.close()
 
 
-def _until_a_death(queue: dict[int, Any], workers: int) -> Finished:
+def _until_a_death(queue: dict[int, Any], processes: Processes, workers: int) -> Finished:
     """Removes from the queue each job that it finishes."""
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
+    pool = processes.pool(workers)
     try:
         futures = {
             pool.submit(_run_pickled, cloudpickle.dumps(work)): n for n, work in queue.items()
@@ -122,9 +150,8 @@ def _until_a_death(queue: dict[int, Any], workers: int) -> Finished:
     except BrokenProcessPool:
         pass
     finally:
-        for worker in set(multiprocessing.active_children()) - others if queue else ():
-            worker.terminate()
-        pool.shutdown(cancel_futures=True)
+        if queue:
+            processes.close(at_once=True)
 
 
 def _start_worker() -> None:

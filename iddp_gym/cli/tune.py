@@ -1,0 +1,116 @@
+"""`iddp-gym tune`."""
+
+import shutil
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from iddp_gym.cli import console
+from iddp_gym.compare.entrants import parse_settings
+from iddp_gym.envs.ids import find_spec
+from iddp_gym.evaluation.tuning import search as tuning
+from iddp_gym.evaluation.tuning.search import Search
+from iddp_gym.support.jobs import available_cores
+from iddp_gym.support.text import plain
+from iddp_gym.tasks.presets import Preset
+
+
+def tune(
+    env_id: console.EnvId,
+    out: Annotated[
+        Path | None, typer.Option(help="The preset file.  [default: out/tune/ID.json]")
+    ] = None,
+    trials: Annotated[int, typer.Option(help="Presets to try.")] = Search.trials,
+    episodes: Annotated[int, typer.Option(help="The most that a trial plays.")] = Search.episodes,
+    steps: Annotated[
+        int | None, typer.Option(help="End the trials' episodes after this many steps.")
+    ] = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(help="The most seconds of planning for a simulated second; 1 is real time."),
+    ] = None,
+    what: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--search",
+            metavar="WHAT[=LOW:HIGH]",
+            help="settings, weights or targets; one setting, such as horizon=20:80; or a factor on "
+            "one term, such as weights.control or targets.speed=1:2. Repeatable.  "
+            "[default: settings and weights]",
+        ),
+    ] = None,
+    preset: Annotated[str | None, typer.Option(help="Start from this file.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Fix a planner setting. Repeatable."),
+    ] = None,
+    population: Annotated[
+        int, typer.Option(help="The trials of a generation, which can run side by side.")
+    ] = Search.population,
+    final_episodes: Annotated[
+        int, typer.Option(help="Whole episodes for the start and for each finalist.")
+    ] = Search.final_episodes,
+    seed: Annotated[int, typer.Option(help="The sampler's seed.")] = Search.seed,
+    workers: console.Workers = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Play every episode, and reuse none that are kept.")
+    ] = False,
+    env_keywords: console.EnvKeywords = None,
+) -> None:
+    """Search the planner's settings and weights for the environment's own return.
+
+    It plays seeds below 1000. Each episode is kept, and the same command resumes; with more
+    --trials it goes on. Needs the tune extra.
+
+    Example: iddp-gym tune Hopper-v5 --time-limit 1 --steps 300 --out hopper.json
+    """
+    what = what or list(Search.what)
+    search = Search(what, trials, population, episodes, final_episodes, steps, time_limit, seed)
+    spec = find_spec(env_id)
+    out = out or Path("out", "tune", f"{spec.id.rpartition('/')[2]}.json")
+    start = None if preset is None else Preset.load(preset, spec.id)
+    console.check_outputs(out)
+    kept = out.with_name(f"{out.name}.kept")
+    if fresh and kept.is_dir():
+        shutil.rmtree(kept)
+    with console.progress("Trials", resumable=True) as report:
+        found = tuning.tune(
+            env_id,
+            search,
+            start,
+            fixed=parse_settings(settings or []),
+            folder=kept,
+            workers=workers or min(available_cores(), population),
+            cluster=cluster,
+            progress=report,
+            log=lambda line: print(plain(line), file=sys.stderr, flush=True),
+            **parse_settings(env_keywords or []),
+        )
+    found.save(out)
+    _report(spec.id, found.tuning or {})
+    console.announce(out)
+
+
+def _report(title: str, record: Mapping[str, Any]) -> None:
+    columns = {"mean_return": ".5g", "successes": "d", "load": ".2g", "roughness": ".2g"}
+    rows = [
+        [row["label"], *("-" if row[n] is None else format(row[n], f) for n, f in columns.items())]
+        for row in record["final"]
+    ]
+    console.show_table(title, ["Preset", "Mean return", "Successes", "Load", "Roughness"], rows)
+    for row in record["final"]:
+        if row["error"]:
+            print(plain(f"The {row['label']} failed at {row['error']}"))
+    won, cost = record["winner"], record["cost"]
+    print("Nothing beat the start, so the file holds it." if won == "start" else f"The {won} won.")
+    print(
+        f"Tuning cost {cost['cpu_seconds']:,.0f} CPU seconds: {cost['trials']} trials "
+        f"({cost['pruned']} pruned), {cost['episodes']} episodes ({cost['reused_episodes']} "
+        f"reused) and {cost['steps']:,} steps."
+    )

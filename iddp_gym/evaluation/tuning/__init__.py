@@ -1,0 +1,1 @@
+"""Searches a preset for an environment's own return."""
