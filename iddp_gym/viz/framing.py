@@ -48,6 +48,8 @@ class Framing:
         """For the scene as it is posed now."""
         scene = self._scene
         now = scene.box(scene.subjects)
+        if scene.floor is not None and now[0, 2] > scene.floor - 0.1 * self._sides[2]:
+            now[0, 2] = max(now[0, 2], scene.floor)  # a foot that sinks must not shake the camera
         if self.fixed:
             return _around(self._home, now)
         half, centre = 0.5 * np.maximum(self._sides, now[1] - now[0]), scene.centre.copy()

@@ -39,6 +39,12 @@ def test_a_hopper_stays_whole_in_the_frame_as_it_jumps_and_runs():
         assert np.ptp(pixels(frame, RED)[0]) > 0.3 * len(frame)
 
 
+def test_the_floor_stays_put_when_a_foot_sinks():
+    states = [[0, 1.25, 0, 0, 0, 0], [9, 1.25, 0, 0, 0, 0], [9, 1.17, 0, 0, 0, 0]]
+    _, above, sunk, *_ = films(make("Hopper-v5").unwrapped.model, states, "side")
+    assert np.array_equal(above[:, :40], sunk[:, :40])
+
+
 @pytest.mark.parametrize("view", ["side", "top"])
 def test_a_fingertip_leaves_room_for_the_box_that_it_pushes(view):
     for frame in films(TABLE, [[0, 0, 0, 0], [0.3, 0.1, 0.25, 0.2]], view):
