@@ -5,6 +5,7 @@
 Episodes are kept in out/rivals, so a second run plays only those of policies that have changed.
 """
 
+import re
 import sys
 import time
 from pathlib import Path
@@ -27,12 +28,14 @@ from iddp_gym.viz.figures import colour, panels, save
 OUT = Path("out/rivals")
 PLOT = Path(__file__).parent.parent / "docs/media/return-against-compute.png"
 FEW_SEEDS = REPORT_SEEDS[:20]
-COMPUTE_SEEDS = REPORT_SEEDS[:8]
+COMPUTE_SEEDS = REPORT_SEEDS[:5]
+NAMES = dict(zip(TASKS, ("Pendulum", "Stand-up", "Balance"), strict=True))
 
 
 def show(title: str, header: list[str], rows: list[list[str]]) -> None:
     lines = [f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *rows)]
-    print(title, "", *lines, "", sep="\n", flush=True)
+    print(title, "", *(re.sub(r"-(?=\d)", "\N{MINUS SIGN}", line) for line in lines), sep="\n")
+    print(flush=True)
 
 
 def folder(env_id: str) -> Path:
@@ -40,27 +43,37 @@ def folder(env_id: str) -> Path:
 
 
 def nominal() -> None:
-    for env_id in TASKS:
+    rows = []
+    for env_id, name in NAMES.items():
         policies = ["iddp", "mppi", *shipped_algorithms(env_id), "zero"]
-        for table in tables(run_comparison(env_id, policies, REPORT_SEEDS, folder(env_id))):
-            show(*table)
+        results, costs = tables(run_comparison(env_id, policies, REPORT_SEEDS, folder(env_id)))
+        for n, (result, cost) in enumerate(zip(results.rows, costs.rows, strict=True)):
+            policy, success, mean, _, difference = result
+            roughness = cost[costs.header.index("Roughness")]
+            rows.append(["" if n else name, f"`{policy}`", success, mean, difference, roughness])
+    show("Results", ["Task", "Policy", "Success %", "Mean return", "Minus iDDP", "Roughness"], rows)
 
 
 def robustness() -> None:
     def cell(s: Summary) -> str:
         return f"{100 * s.success.value:.0f} ({s.mean.value:.0f})" if s.mean else "failed"
 
-    for env_id in TASKS:
+    header, columns = ["Plant"], []
+    for env_id, name in NAMES.items():
         stands = "taught" in shipped_algorithms(env_id)
         policies = ["iddp", *(["ppo-shaped", "taught"] if stands else ["ppo", "sac"])]
-        swept = run_comparison(
-            env_id, policies, FEW_SEEDS, folder(env_id) / "swept", sweeps=["all"]
-        )
-        rows = [
-            [condition, *(cell(s) for s in swept.summaries if s.condition == condition)]
-            for condition in swept.episodes
-        ]
-        show(env_id, ["Plant", *policies], rows)
+        contact = ["friction", "push"] if TASKS[env_id]().dynamics.contact_names else []
+        groups = (REPORT_SEEDS, ["mass", "physics"]), (FEW_SEEDS, [*contact, "noise", "delay"])
+        cells = {}
+        for seeds, sweeps in groups:
+            swept = run_comparison(env_id, policies, seeds, folder(env_id), sweeps=sweeps)
+            for s in swept.summaries:
+                if s.condition != "nominal" or seeds is FEW_SEEDS:
+                    cells.setdefault(s.policy, {})[s.condition] = cell(s)
+        header += [f"`{policy}`" if n else f"{name}, `{policy}`" for n, policy in enumerate(cells)]
+        columns += cells.values()
+    rows = [[plant, *(column.get(plant, "") for column in columns)] for plant in columns[-1]]
+    show("When the plant is not the model", header, rows)
 
 
 class Timed:
