@@ -1,0 +1,1 @@
+"""Costs and presets for the DeepMind Control Suite, as Shimmy offers it."""

@@ -1,0 +1,46 @@
+"""`Declaration`: how to plan on an environment that is not ours, and stays unchanged."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from iddp_gym.costs import Control, Term
+from iddp_gym.costs.cost import Cost
+from iddp_gym.dynamics.robot_model import RobotModel
+from iddp_gym.tasks.presets import Preset
+
+PRESETS = ("realtime", "best")
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """A cost that stands in for an environment's reward, and the presets to plan with.
+
+    Attributes:
+        kind: the class that computes the reward, as "module.Class".
+        step: the seconds in a step of the environment, for which the presets count their steps.
+        realtime: keywords of `IDDPPolicy`.
+        best: what changes from `realtime`, at up to five times real time.
+        traits: attributes of `kind` that tell this environment from its siblings.
+    """
+
+    id: str
+    kind: str
+    cost: Callable[[RobotModel], Cost]
+    step: float
+    realtime: Mapping[str, Any]
+    best: Preset = field(default_factory=Preset)
+    traits: Mapping[str, Any] = field(default_factory=dict)
+
+    def fits(self, rewarder: Any) -> bool:
+        kinds = (f"{kind.__module__}.{kind.__name__}" for kind in type(rewarder).__mro__)
+        return self.kind in kinds and all(
+            getattr(rewarder, name, None) == value for name, value in self.traits.items()
+        )
+
+
+def cost_of(effort: float, *groups: tuple[float, Sequence[Term]]) -> Cost:
+    """Each group of terms is charged all along, and at the end times its factor."""
+    final = [term.scaled(factor) for factor, terms in groups for term in terms if factor]
+    running = [term for _, terms in groups for term in terms]
+    return Cost([*running, Control(effort, name="effort")], final)

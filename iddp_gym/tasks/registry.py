@@ -1,0 +1,96 @@
+"""The declared environments, and the task that a planner solves in place of one."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from iddp_gym.dynamics.robot import RobotDynamics
+from iddp_gym.tasks.control_suite import bodies, mechanisms
+from iddp_gym.tasks.declaration import Declaration
+from iddp_gym.tasks.gymnasium import keywords, runners, stationary
+from iddp_gym.tasks.simulator import ControlSuite, episode_steps, simulator_of, substeps_of
+from iddp_gym.tasks.task import Task
+
+DECLARATIONS: dict[str, Declaration] = {
+    declaration.id: declaration
+    for module in (runners, stationary, mechanisms, bodies)
+    for declaration in module.DECLARED
+}
+# A subclass that has its own of one of these may reward something else.
+_REWARD_METHODS = (
+    *("step", "_get_rew", "control_cost", "contact_cost", "healthy_reward", "is_healthy"),
+    *("get_reward", "_get_reward"),
+)
+
+
+def declaration_of(env: Any) -> Declaration | None:
+    rewarder = _rewarder(env)
+    return next((each for each in DECLARATIONS.values() if each.fits(rewarder)), None)
+
+
+def declared_task(env: Any, best: bool = False) -> Task:
+    """On the simulator's own model, and with the cost that the environment's keywords ask for."""
+    declaration, simulator = declaration_of(env), simulator_of(env)
+    if declaration is None or simulator is None:
+        own = "from_env(env, task=my_task)" if simulator else "register it"
+        raise ValueError(
+            f"there is no cost for {env}. A planner needs an iddp-gym environment or one that "
+            f"`iddp-gym list` shows, such as Hopper-v5; for another, write an ig.Task and {own}."
+        )
+    dynamics = RobotDynamics.from_mujoco(simulator.model, substeps=substeps_of(simulator))
+    try:
+        cost, start = declaration.cost(dynamics.model), dynamics.model.rest_state()
+        task = Task(dynamics, cost, start, episode_steps(env), planner=declaration.realtime)
+        task = declaration.best.apply(task) if best else task
+    except ValueError as error:
+        raise ValueError(
+            f"the cost of {declaration.id} does not fit this model: {error}. Write an ig.Task, "
+            "and use from_env(env, task=my_task)."
+        ) from None
+    keywords.follow(task.cost, reward_keywords(env))
+    planner = _retimed(task.planner or {}, declaration.step, dynamics.dt)
+    return Task(dynamics, task.cost, start, task.steps, planner=planner)
+
+
+def reward_keywords(env: Any) -> dict[str, keywords.Keyword]:
+    """Those that differ from their defaults."""
+    declaration = declaration_of(env)
+    if declaration is None or isinstance(simulator_of(env), ControlSuite):
+        return {}
+    return keywords.changed(env.unwrapped, _declared_class(env.unwrapped, declaration))
+
+
+def unfollowed(env: Any, followed: Mapping[str, keywords.Keyword]) -> Iterator[str]:
+    """What makes the reward another than a cost that was made for these keywords stands for."""
+    yield from keywords.unfollowed(reward_keywords(env), followed)
+    if declaration := declaration_of(env):
+        rewarder = _rewarder(env)
+        own, stock = type(rewarder), _declared_class(rewarder, declaration)
+        for name in _REWARD_METHODS:
+            if getattr(own, name, None) is not getattr(stock, name, None):
+                yield f"{own.__name__}.{name} (its cost is for {stock.__name__}'s; give task=)"
+
+
+def _rewarder(env: Any) -> Any:
+    simulator = simulator_of(env)
+    return simulator.env.task if isinstance(simulator, ControlSuite) else simulator
+
+
+def _declared_class(rewarder: Any, declaration: Declaration) -> type:
+    kinds = type(rewarder).__mro__
+    return next(kind for kind in kinds if f"{kind.__module__}.{kind.__name__}" == declaration.kind)
+
+
+def _retimed(settings: Mapping[str, Any], usual: float, step: float) -> dict[str, Any]:
+    """For another frame skip: the same seconds, as nearly as whole steps allow."""
+    if math.isclose(usual, step):
+        return dict(settings)
+    planned = usual * settings.get("stride", 1)
+    stride = max(1, round(planned / step))
+    ratio = planned / (stride * step)
+    retimed = {**settings, "stride": stride}
+    for name in {"horizon", "replan_every", "rival_hold"} & settings.keys():
+        retimed[name] = max(1, round(settings[name] * ratio))
+    if settings.get("substeps"):
+        retimed["substeps"] = math.ceil(settings["substeps"] / ratio - 1e-9)
+    return retimed
