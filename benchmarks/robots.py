@@ -8,7 +8,6 @@ import numpy as np
 import iddp_gym as ig
 from iddp_gym.envs.ids import make
 from iddp_gym.support.jobs import available_cores
-from iddp_gym.tasks.gymnasium.stock import STOCK_ROBOTS
 
 QUADRUPED = f"{Path(__file__).parent.parent}/examples/quadruped.py:Quadruped-v0"
 REAL_TIME = {
@@ -40,7 +39,7 @@ def measure(env_id: str, **settings: object) -> str:
 
 
 if __name__ == "__main__":
-    for env_id in sys.argv[1:] or [*STOCK_ROBOTS, QUADRUPED]:
+    for env_id in sys.argv[1:] or [*REAL_TIME, "Ant-v5", "Humanoid-v5", QUADRUPED]:
         print(measure(env_id), flush=True)
         if env_id in REAL_TIME:
             print(measure(env_id, **REAL_TIME[env_id]), flush=True)

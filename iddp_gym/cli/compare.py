@@ -52,6 +52,7 @@ def compare(
     ] = False,
     view: console.View = "auto",
     env_keywords: console.EnvKeywords = None,
+    preset: console.PresetName = None,
 ) -> None:
     """Compare policies on the same seeds: tables, figures, data and an HTML page.
 
@@ -88,6 +89,7 @@ def compare(
             progress=report,
             fresh=fresh,
             view=view,
+            preset=preset,
             **parse_settings(env_keywords or []),
         )
     for table in tables(comparison):

@@ -35,6 +35,14 @@ EnvKeywords = Annotated[
         help="A keyword of gym.make, such as physics=mujoco. Repeatable.",
     ),
 ]
+PresetName = Annotated[
+    str | None,
+    typer.Option(
+        "--preset",
+        metavar="realtime|best|FILE",
+        help="The planner's preset, or a file that `tune` wrote.  [default: realtime]",
+    ),
+]
 FirstSeed = Annotated[int, typer.Option(min=0, help="The first episode's seed.")]
 Workers = Annotated[
     int | None, typer.Option(min=1, help="Local processes.  [default: one for each core]")

@@ -3,7 +3,7 @@
 from iddp_gym.cli.console import show_table
 from iddp_gym.rl.baselines import baseline_paths, shipped_algorithms
 from iddp_gym.tasks.builtin.catalogue import TASKS
-from iddp_gym.tasks.gymnasium.stock import STOCK_ROBOTS
+from iddp_gym.tasks.registry import DECLARATIONS
 
 
 def list_tasks() -> None:
@@ -19,4 +19,6 @@ def list_tasks() -> None:
         )
         rows.append([env_id, f"{task.steps} x {task.dynamics.dt} s", agents, build.__doc__ or ""])
     show_table("Tasks", ["Id", "Steps", "Baselines", "Goal"], rows)
-    print("Gymnasium's own robots:", ", ".join(STOCK_ROBOTS))
+    suite = [env_id for env_id in DECLARATIONS if env_id.startswith("dm_control/")]
+    print("Gymnasium's own robots:", ", ".join(sorted(DECLARATIONS.keys() - suite)))
+    print("DeepMind Control (the control-suite extra):", *sorted(suite), sep="\n  ")

@@ -49,6 +49,7 @@ def run(
             "--set", metavar="NAME=VALUE", help="A planner setting, such as horizon=80. Repeatable."
         ),
     ] = None,
+    preset: console.PresetName = None,
 ) -> None:
     """Run the planner, and report returns, success and replan times.
 
@@ -63,7 +64,7 @@ def run(
     console.check_outputs(save)
     if follow is not None:
         overrides["plan"] = Plan.load(follow)
-    player = _Player(env, IDDPPolicy.from_env(env, **overrides))
+    player = _Player(env, IDDPPolicy.from_env(env, preset=overrides.pop("preset", preset), **overrides))
     try:
         if save is None:
             for _ in player.play(seeds):

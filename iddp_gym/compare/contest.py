@@ -35,6 +35,7 @@ from iddp_gym.support.jobs import (
 )
 from iddp_gym.support.machine import versions
 from iddp_gym.support.storage import PathLike, check_writable
+from iddp_gym.tasks.simulator import simulator_of
 from iddp_gym.viz.animation import check_view, frame_stride
 
 
@@ -60,6 +61,7 @@ def run_comparison(
     progress: Progress | None = None,
     fresh: bool = False,
     view: str = "auto",
+    preset: PathLike | None = None,
     **keywords: Any,
 ) -> Comparison:
     """What `iddp-gym compare` does. It writes its report in `folder`, and resumes from there.
@@ -67,6 +69,7 @@ def run_comparison(
     Args:
         fresh: play every episode, and reuse none.
         view: for the animations.
+        preset: of each planner that names none of its own, as in `from_env`.
     """
     seeds, workers, view = check_seeds(seeds), check_workers(workers), check_view(view)
     _check_lists(policies, sweeps, seeds)
@@ -76,7 +79,7 @@ def run_comparison(
     env = make(spec, **keywords).unwrapped
     conditions = sweep_conditions(_with_all_spelt_out(sweeps, env))
     names = policies or ["iddp", *shipped_algorithms(spec.id), "mppi", "zero", "random"]
-    entrants = [parse_entrant(name, spec, keywords, trust_pickles, run) for name in names]
+    entrants = [parse_entrant(name, spec, keywords, trust_pickles, run, preset) for name in names]
     _check_field(entrants, len(conditions) * len(seeds))
     plants = [Recipe(functools.partial(make, spec, **keywords | c.keywords)) for c in conditions]
     # Building everything here finds bad input early, and warms the cache before workers start.
@@ -88,6 +91,7 @@ def run_comparison(
     check_writable(folder)
     run_episode(plants[0](), ZeroPolicy(plants[0]().action_space), seeds[0])
 
+    env.reset(seed=seeds[0])  # which may place a target in the model
     dt, model = _step_and_model(env)
     place = [spec.id, sources, kept.model_fingerprint(model), repr(keywords)]
     job_for = _job_maker(place, entrants, dict(zip(plants, conditions, strict=True)), dt)
@@ -167,8 +171,8 @@ def _check_field(entrants: Sequence[Entrant], episodes_each: int) -> None:
 def _step_and_model(env: Any) -> tuple[float | None, mujoco.MjModel | None]:
     if isinstance(env, TaskEnv):
         return env.task.dynamics.dt, env.task.dynamics.mujoco
-    model = getattr(env, "model", None)
-    return getattr(env, "dt", None), model if isinstance(model, mujoco.MjModel) else None
+    simulator = simulator_of(env)
+    return getattr(env, "dt", None), simulator and simulator.model
 
 
 def _job_maker(

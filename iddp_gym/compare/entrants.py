@@ -14,6 +14,7 @@ from gymnasium.envs.registration import EnvSpec
 from iddp_gym.envs.ids import make
 from iddp_gym.evaluation.simple_policies import RandomPolicy, ZeroPolicy, as_policy
 from iddp_gym.planners.control.policy import IDDPPolicy
+from iddp_gym.planners.control.task_policy import preset_named
 from iddp_gym.planners.mppi import MPPIPolicy
 from iddp_gym.rl.agent import Agent
 from iddp_gym.rl.baselines import baseline_paths
@@ -22,6 +23,7 @@ from iddp_gym.rl.settings import ALGORITHMS
 from iddp_gym.support import checks
 from iddp_gym.support.imports import import_user_module, sources_of
 from iddp_gym.support.jobs import fingerprint
+from iddp_gym.support.storage import PathLike
 
 _PLANNERS: dict[str, Any] = {"iddp": IDDPPolicy, "mppi": MPPIPolicy}
 _SIMPLE: dict[str, Any] = {"zero": ZeroPolicy, "random": RandomPolicy}
@@ -62,7 +64,12 @@ def parse_settings(pairs: Sequence[str]) -> dict[str, Any]:
 
 
 def parse_entrant(
-    text: str, spec: EnvSpec, keywords: dict[str, Any], trust_pickles: bool, run: str
+    text: str,
+    spec: EnvSpec,
+    keywords: dict[str, Any],
+    trust_pickles: bool,
+    run: str,
+    preset: PathLike | None = None,
 ) -> Entrant:
     """Reads `[label=]policy`; the policy's forms are listed in `iddp-gym compare --help`.
 
@@ -74,9 +81,13 @@ def parse_entrant(
     name, _, options = rest.partition(":")
     if name in _PLANNERS:
         settings = parse_settings(options.split(",") if options else ())
+        if (preset := settings.get("preset", preset)) is not None:
+            # Workers may not see a file.
+            settings["preset"] = preset_named(preset, spec.id)
         build = functools.partial(_planner, name, settings, spec, keywords)
         # With its preset's part too, which a task may read from anywhere.
-        return Entrant(label, [Member(build, [name, repr(build().settings)])], name)
+        identity: list[Any] = [name, repr(build().settings), repr(settings.get("preset"))]
+        return Entrant(label, [Member(build, identity)], name)
     if rest in _SIMPLE:
         return Entrant(
             label,

@@ -1,5 +1,6 @@
 """Finds an environment by the id that a user typed."""
 
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -9,7 +10,7 @@ from iddp_gym.dynamics.mujoco_dynamics import quiet_mujoco
 from iddp_gym.envs.registration import task_ids
 from iddp_gym.support import checks
 from iddp_gym.support.imports import import_user_module
-from iddp_gym.tasks.gymnasium.stock import STOCK_ROBOTS
+from iddp_gym.tasks.registry import DECLARATIONS
 
 
 def find_spec(env_id: str) -> EnvSpec:
@@ -19,10 +20,24 @@ def find_spec(env_id: str) -> EnvSpec:
     module, _, name = env_id.rpartition(":")
     if module:
         import_user_module(module)
+    if name.startswith("dm_control/"):
+        _register_control_suite()
     for full_name in (name, f"iddp_gym/{name}"):
         if full_name in gym.registry:
             return gym.registry[full_name]
-    return gym.spec(checks.choice("environment", name, [*task_ids(), *STOCK_ROBOTS]))
+    return gym.spec(checks.choice("environment", name, [*task_ids(), *DECLARATIONS]))
+
+
+def _register_control_suite() -> None:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # that there is no display
+            import dm_control.suite  # noqa: F401
+            import shimmy  # noqa: F401
+    except ImportError as error:
+        raise ImportError(
+            f"DeepMind Control needs dm_control and Shimmy ({error}): install iddp-gym with its "
+            "control-suite extra, as in pip install '.[control-suite]'."
+        ) from None
 
 
 def make(spec: EnvSpec | str, **keywords: Any) -> gym.Env[Any, Any]:

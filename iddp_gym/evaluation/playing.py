@@ -14,7 +14,9 @@ import numpy as np
 from iddp_gym.dynamics.errors import SimulationError
 from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.support import checks
+from iddp_gym.support.policy import flattened
 from iddp_gym.support.types import Array
+from iddp_gym.tasks.simulator import simulator_of, state_in
 
 # After one of these, MuJoCo goes on from its reference pose or with no control.
 _BREAKDOWNS = [
@@ -66,17 +68,17 @@ def run_episode(
     obs, _ = env.reset(seed=seed)
     ended, total = False, 0.0
     while True:
-        trace.observations.append(obs)
+        trace.observations.append(flattened(obs))
         trace.states.append(state_of(env))
         if ended:
             break
-        seen = obs + noise * rng.normal(size=obs.shape) if noise else copy.copy(obs)
+        seen = _noisy(obs, noise, rng) if noise else copy.copy(obs)
         underway.append(idle if trace.error else _ask(env, policy, seen, seed, idle, trace))
         action = underway.popleft()
         try:
-            obs, reward, terminated, truncated, info = env.step(action)
+            obs, reward, terminated, truncated, info = _step(env, action)
             total += float(reward)
-            _check_step(env, obs, total)
+            _check_step(env, flattened(obs), total)
         except SimulationError as error:
             trace.error, trace.whole = trace.error or f"step {len(trace.rewards)}: {error}", False
             break
@@ -88,6 +90,21 @@ def run_episode(
     if trace.error:
         trace.success = False
     return trace
+
+
+def _noisy(obs: Any, noise: float, rng: np.random.Generator) -> Any:
+    if isinstance(obs, dict):
+        return {name: _noisy(part, noise, rng) for name, part in obs.items()}
+    return obs + noise * rng.normal(size=np.shape(obs))
+
+
+def _step(env: gym.Env[Any, Any], action: Array) -> Any:
+    try:
+        return env.step(action)
+    except RuntimeError as error:
+        if type(error).__name__ == "PhysicsError":  # dm_control's, which may not be installed
+            raise SimulationError(str(error)) from None
+        raise
 
 
 def _check_step(env: gym.Env[Any, Any], obs: Array, total: float) -> None:
@@ -109,7 +126,8 @@ def state_of(env: gym.Env[Any, Any]) -> Array:
     inner: Any = env.unwrapped
     if isinstance(inner, TaskEnv):
         return inner.state
-    return inner.state_vector() if hasattr(inner, "state_vector") else np.zeros(0)
+    simulator = simulator_of(env)
+    return np.zeros(0) if simulator is None else state_in(simulator)
 
 
 def _ask(

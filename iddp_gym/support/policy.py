@@ -1,6 +1,7 @@
 """The policy interface, for policies that keep one memory for each environment."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -9,6 +10,13 @@ from iddp_gym.support import checks
 from iddp_gym.support.types import Array
 
 Memory = TypeVar("Memory")
+
+
+def flattened(obs: Any) -> Any:
+    """A dict's entries in the order of their names, as Gymnasium flattens dm_control's."""
+    if not isinstance(obs, Mapping):
+        return obs
+    return np.concatenate([[], *(np.ravel(flattened(obs[name])) for name in sorted(obs))])
 
 
 class Policy(ABC, Generic[Memory]):
@@ -36,7 +44,7 @@ class Policy(ABC, Generic[Memory]):
         self._memory = None
 
     def __call__(self, obs: Any) -> Array:
-        observation = checks.array("obs", obs, (self._observation_size,))
+        observation = checks.array("obs", flattened(obs), (self._observation_size,))
         if self._memory is None:
             self._memory = self.begin(self._seed)
         return self.act(observation, self._memory)

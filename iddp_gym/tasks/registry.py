@@ -32,7 +32,7 @@ def declared_task(env: Any, best: bool = False) -> Task:
     """On the simulator's own model, and with the cost that the environment's keywords ask for."""
     declaration, simulator = declaration_of(env), simulator_of(env)
     if declaration is None or simulator is None:
-        own = "from_env(env, task=my_task)" if simulator else "register it"
+        own = "use from_env(env, task=my_task)" if simulator else "register it"
         raise ValueError(
             f"there is no cost for {env}. A planner needs an iddp-gym environment or one that "
             f"`iddp-gym list` shows, such as Hopper-v5; for another, write an ig.Task and {own}."

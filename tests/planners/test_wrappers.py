@@ -67,10 +67,9 @@ def test_wrappers_that_change_nothing_for_the_planner_are_accepted_and_left_unto
 @pytest.mark.parametrize(
     "keywords",
     [
-        {"forward_reward_weight": -1},
-        {"ctrl_cost_weight": 5.0},
+        {"ctrl_cost_weight": -1.0},
         {"healthy_z_range": (1.15, 2)},
-        {"frame_skip": 8},
+        {"healthy_reward": -1.0},
     ],
 )
 def test_a_keyword_that_the_cost_was_not_written_for_is_refused(keywords):
@@ -78,6 +77,17 @@ def test_a_keyword_that_the_cost_was_not_written_for_is_refused(keywords):
         ig.IDDPPolicy.from_env(make("Hopper-v5", **keywords))
     with pytest.raises(ValueError, match=f"{next(iter(keywords))}="):
         ig.evaluate(ig.MPPIPolicy.from_env(make("Hopper-v5")), "Hopper-v5", [0], **keywords)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [({"forward_reward_weight": -1}, "forward_reward_weight="), ({"frame_skip": 8}, "time step")],
+)
+def test_a_policy_is_refused_other_keywords_than_it_was_made_for(keywords, message):
+    plain, other = make("Hopper-v5"), make("Hopper-v5", **keywords)
+    for made_for, given in ((plain, other), (other, plain)):
+        with pytest.raises(ValueError, match=message):
+            ig.IDDPPolicy.from_env(made_for).bind(given)
 
 
 def test_keywords_that_ask_for_nothing_more_are_accepted():

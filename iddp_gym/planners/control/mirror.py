@@ -125,7 +125,9 @@ def _edited(dynamics: Any, edits: dict[str, Any]) -> Dynamics:
     on_engine = isinstance(dynamics.model, RobotModel)
     model = copy.copy(dynamics.model.mujoco if on_engine else dynamics.model)
     for name, value in edits.items():
-        setattr(model.opt if name in _OPTIONS else model, name, value if value.ndim else value.item())
+        setattr(
+            model.opt if name in _OPTIONS else model, name, value if value.ndim else value.item()
+        )
     return dynamics.replace(model=RobotModel(model) if on_engine else model)
 
 

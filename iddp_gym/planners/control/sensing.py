@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from iddp_gym.support.types import Array
+from iddp_gym.tasks.simulator import simulator_of, state_in
 from iddp_gym.tasks.task import Task
 
 _TURN = 2.0 * np.pi
@@ -44,19 +45,19 @@ class ObservedState:
 
 
 class SimulatorState:
-    """Reads the state from a Gymnasium MuJoCo environment, whose observations hide some of it."""
+    """Reads the state from a simulator, whose observations may hide some of it."""
 
     def __init__(self, env: Any, task: Task) -> None:
         self.observation_size: int | None = None
-        self._simulator, self._space = env.unwrapped, task.dynamics.space
-        data = getattr(self._simulator, "data", None)
-        if data is None or len(data.qpos) + len(data.qvel) + len(data.act) != self._space.size:
+        simulator, self._space = simulator_of(env), task.dynamics.space
+        wanted = self._space.size, task.dynamics.nu
+        found = simulator and (len(state_in(simulator)), simulator.model.nu)
+        if simulator is None or found != wanted:
             raise ValueError(
-                f"bind needs an environment of the robot that the policy was made for, got {env}"
+                "bind needs an environment of the robot that the policy was made for, with "
+                f"(states, controls) = {wanted}; got {env}" + (f", with {found}" if found else "")
             )
+        self.simulator, self.observations = simulator, env.observation_space
 
     def __call__(self, obs: Array, predicted: Array | None) -> Array:
-        data = self._simulator.data
-        return self._space.check(
-            "the simulator's state", np.concatenate([data.qpos, data.qvel, data.act])
-        )
+        return self._space.check("the simulator's state", state_in(self.simulator))

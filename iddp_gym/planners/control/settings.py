@@ -13,6 +13,7 @@ from iddp_gym.planners.problem import MEMORY_LIMIT, MOST_ITERATIONS, MOST_STEPS,
 from iddp_gym.planners.smoothing import checked_smoothing
 from iddp_gym.planners.solver.descent import METHODS
 from iddp_gym.support import checks
+from iddp_gym.tasks.task import Task
 
 _MOST_RIVALS = _MOST_SUBSTEPS = 10_000
 _COUNTS = {
@@ -99,6 +100,10 @@ class PlannerSettings:
     @property
     def rivals_at_first(self) -> int:
         return 2 * self.rivals if self.first_rivals is None else self.first_rivals
+
+    @classmethod
+    def of(cls, task: Task, overrides: Mapping[str, Any]) -> "PlannerSettings":
+        return cls.merge(task.planner, overrides)
 
     @classmethod
     def merge(

@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from iddp_gym.support.pickling import faithful_copy
+from iddp_gym.tasks.simulator import ControlSuite, simulator_of
 
 # Gymnasium's and Stable-Baselines3's, single and vector. Scaling a reward moves no optimum.
 _HARMLESS = {
@@ -16,6 +17,7 @@ _HARMLESS = {
     *("RecordEpisodeStatistics", "DictInfoToList", "NormalizeReward", "Monitor", "VecMonitor"),
     *("RecordVideo", "RenderCollection", "HumanRendering", "VecVideoRecorder", "VecCheckNan"),
 }
+_PLAIN_STEPPERS = ("gymnasium.envs.mujoco.", "dm_control.rl.")
 _PROBE_STEPS = 30
 
 
@@ -60,7 +62,7 @@ def _change(wrapper: Any, reads_observations: bool) -> str | None:
     """Any class may be a wrapper, so a copy of it is tried on a copy of the environment."""
     if wrapper.action_space.shape != wrapper.unwrapped.action_space.shape:
         return "changes the actions"
-    if len(wrapper.observation_space.shape or ()) != 1:
+    if reads_observations and len(wrapper.observation_space.shape or ()) != 1:
         return "changes the observations"
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -88,9 +90,37 @@ def _first_change(outer: Any, witness: _Witness, reads_observations: bool) -> st
         for name, (outside, inside) in zip(
             ("actions", "observations", "reward"), sides, strict=True
         ):
-            same = np.shape(outside) == np.shape(inside) and np.allclose(
-                outside, inside, 1e-5, 1e-6
-            )
-            if not same and (reads_observations or name != "observations"):
+            if (reads_observations or name != "observations") and not _same(outside, inside):
                 return f"changes the {name}"
     return None
+
+
+def _same(one: Any, other: Any) -> bool:
+    return np.shape(one) == np.shape(other) and np.allclose(one, other, 1e-5, 1e-6)
+
+
+def changed_stepping(env: Any) -> Iterator[str]:
+    """How a step of the environment itself is not `dt` seconds of its action as the control."""
+    inner, simulator = env.unwrapped, simulator_of(env)
+    assert simulator is not None
+    stepper = type(simulator.env if isinstance(simulator, ControlSuite) else inner)
+    if stepper.__module__.startswith(_PLAIN_STEPPERS):
+        return
+    if inner.action_space.shape != (simulator.model.nu,):
+        yield f"{stepper.__name__}, whose actions are not the model's {simulator.model.nu} controls"
+        return
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            twin = faithful_copy(inner)
+            twin.render_mode, copied = None, simulator_of(twin)
+            twin.reset(seed=0)
+            twin.action_space.seed(0)
+            assert copied is not None
+            action, began = twin.action_space.sample(), copied.data.time
+            twin.step(action.copy())
+    except Exception:  # a user's class need not allow copies, and is then taken at its word
+        return
+    if not _same(copied.data.ctrl, action):
+        yield f"{stepper.__name__}.step, which changes the actions"
+    elif not _same(copied.data.time - began, copied.dt):
+        yield f"{stepper.__name__}.step, which changes the time step"
