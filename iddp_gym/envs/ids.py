@@ -32,7 +32,10 @@ def _register_control_suite() -> None:
     try:
         with warnings.catch_warnings(action="ignore"):  # that there is no display
             import dm_control.suite  # noqa: F401
-            import shimmy  # noqa: F401
+            import shimmy
+
+            if not any(spec.namespace == "dm_control" for spec in gym.registry.values()):
+                shimmy.register_gymnasium_envs()
     except ImportError as error:
         raise ImportError(
             f"DeepMind Control needs dm_control and Shimmy ({error}): install iddp-gym with its "
