@@ -64,7 +64,9 @@ def run(
     console.check_outputs(save)
     if follow is not None:
         overrides["plan"] = Plan.load(follow)
-    player = _Player(env, IDDPPolicy.from_env(env, preset=overrides.pop("preset", preset), **overrides))
+    player = _Player(
+        env, IDDPPolicy.from_env(env, preset=overrides.pop("preset", preset), **overrides)
+    )
     try:
         if save is None:
             for _ in player.play(seeds):

@@ -78,7 +78,7 @@ def run_episode(
         try:
             obs, reward, terminated, truncated, info = _step(env, action)
             total += float(reward)
-            _check_step(env, flattened(obs), total)
+            _check_step(env, obs, total)
         except SimulationError as error:
             trace.error, trace.whole = trace.error or f"step {len(trace.rewards)}: {error}", False
             break

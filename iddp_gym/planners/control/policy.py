@@ -42,7 +42,7 @@ class IDDPPolicy(PlanningPolicy):
             self.settings, self.model = PlannerSettings(), self.task.dynamics
             self._fixed = Planned(self._law_of(self._given_plan), None, self._given_plan)
             return None
-        self.settings = PlannerSettings.merge(self.task.planner, self._overrides)
+        self.settings = PlannerSettings.of(self.task, self._overrides)
         self.model = self.settings.model_of(self.task.dynamics)
         return IDDPPlanner(self.task, self.model, self.settings)
 

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self, TypeVar
 
@@ -164,9 +165,9 @@ class TaskPolicy(Policy[Memory]):
         if step and planned and not math.isclose(step, planned):
             yield f"a time step of {step:g} s (it was made for {planned:g} s)"
 
+    @abstractmethod
     def _build(self) -> None:
         """Make anew all that was made from `self.task`."""
-        raise NotImplementedError
 
     def _follow_simulator(self) -> None:
         """A changed model goes into a copy of the task, which others may hold too."""
