@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from iddp_gym.compiled.hooks import call_c_for_real
 from iddp_gym.compiled.jit import stage
 from iddp_gym.compiled.packs import pack
-from iddp_gym.compiled.vectors import Vector, dot, load, load_at, scale, store, subtract
+from iddp_gym.compiled.vectors import Vector, add_scaled, dot, load, load_at, scale, store, subtract
 from iddp_gym.costs.geoms import Geoms, make_geoms, pose_geom
 from iddp_gym.costs.norms import Norm
 from iddp_gym.costs.scene import (
@@ -19,6 +19,7 @@ from iddp_gym.costs.scene import (
     POSES,
     VELOCITIES,
     Scene,
+    axes_of,
     find_frame,
     origin_of,
     twist_of,
@@ -32,8 +33,8 @@ from iddp_gym.engine.mujoco_calls import address_of
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array, Indices, Records
 
-_PLANE, _FIELD, _MESH = (
-    int(getattr(mujoco.mjtGeom, f"mjGEOM_{n}")) for n in ("PLANE", "HFIELD", "MESH")
+_PLANE, _FIELD, _CAPSULE, _MESH = (
+    int(getattr(mujoco.mjtGeom, f"mjGEOM_{n}")) for n in ("PLANE", "HFIELD", "CAPSULE", "MESH")
 )
 _HEADROOM = 0.25  # metres above a foot from which the ground is looked for
 _GRIP = 0.01  # metres above the ground at which half of a foot's slip counts
@@ -55,7 +56,7 @@ class _OnFeet(CompiledTerm):
         checks.count("the number of feet", len(names))
         self._soles = self._frames(*names)
         found = [find_frame(mj, name) for name in names]
-        self._radii = [_radius(mj, kind, index) for kind, index in found]
+        self._shapes = np.array([_shape(mj, kind, index) for kind, index in found], float)
         touching = np.unique(colliding_pairs(mj).geoms)
         self._ground = touching[mj.body_treeid[mj.geom_bodyid[touching]] < 0]
         return len(names)
@@ -67,18 +68,17 @@ class _OnFeet(CompiledTerm):
         )
         ray = np.array([[0.0, 0, 0], [0, 0, -1], [0, 0, 0]])
         shapes = mj.geom_type, mj.geom_size, mj.geom_rbound
-        return pack(
-            _Feet(
-                self._soles.astype(FRAME), np.array(self._radii, float), geoms, *shapes, rays, ray
-            )
-        )
+        return pack(_Feet(self._soles.astype(FRAME), self._shapes, geoms, *shapes, rays, ray))
 
 
-def _radius(mj: mujoco.MjModel, kind: str, index: int) -> float:
-    """From a foot's origin down to its sole: the least half-width of its geom, if it is one."""
-    if kind == "site":  # a site is a point, unless a geom of its name makes it a foot's centre
+def _shape(mj: mujoco.MjModel, kind: str, index: int) -> tuple[float, float]:
+    """A capsule's radius and half-length; for any other geom, its least half-width and zero."""
+    if kind == "site":  # makers often mark a foot's centre with a site of the geom's name
         index = mujoco.mj_name2id(mj, mujoco.mjtObj.mjOBJ_GEOM, mj.site(index).name)
-    return float(mj.geom_aabb[index, 3:].min()) if kind != "body" and index >= 0 else 0.0
+    if kind == "body" or index < 0:
+        return 0.0, 0.0
+    is_capsule = kind == "geom" and mj.geom_type[index] == _CAPSULE
+    return mj.geom_aabb[index, 3:].min(), mj.geom_size[index, 1] * is_capsule
 
 
 class Gait(_OnFeet):
@@ -87,7 +87,7 @@ class Gait(_OnFeet):
     It is a wish, not a contact schedule: the solver still finds every contact.
 
     Args:
-        feet: frames. A geom's sole lies its least half-width below its centre.
+        feet: frames. A geom's sole lies its least half-width below its centre, or its lower end.
         period: in seconds.
         phases: for each foot, the share of the period that is past at time 0. Stance comes first.
         duty: the share of the period spent in stance.
@@ -158,7 +158,7 @@ class FootSlip(_OnFeet):
 
 class _Feet(NamedTuple):
     soles: Records
-    radii: Array
+    shapes: Array
     ground: Geoms
     types: NDArray[np.int32]
     sizes: Array
@@ -171,6 +171,15 @@ class _Rhythm(NamedTuple):
     feet: _Feet
     rhythm: Array  # periods in a step, duty, height
     phases: Array
+
+
+@stage
+def _foot(feet: _Feet, scene: Scene, i: int) -> tuple[Vector, Vector]:
+    """The centre of its lower end, and its sole."""
+    axis = axes_of(scene, feet.soles[i])[2]
+    down = -math.copysign(feet.shapes[i, 1], axis[2])
+    centre = add_scaled(origin_of(scene, feet.soles[i]), axis, down)
+    return centre, subtract(centre, (0.0, 0.0, feet.shapes[i, 0]))
 
 
 @stage
@@ -208,8 +217,8 @@ def _clearance(feet: _Feet, scene: Scene, sole: Vector) -> tuple[float, Vector]:
 def _follow_gait(own: _Rhythm, scene: Scene, target: Array, out: Array, jacobian: Array) -> int:
     feet, (pace, duty, height) = own.feet, load_at(own.rhythm, 0)
     for i in range(len(out)):
-        centre = origin_of(scene, feet.soles[i])
-        clearance, gradient = _clearance(feet, scene, subtract(centre, (0.0, 0.0, feet.radii[i])))
+        centre, sole = _foot(feet, scene, i)
+        clearance, gradient = _clearance(feet, scene, sole)
         swing = (pace * scene.step[0] + own.phases[i]) % 1.0 - duty
         out[i] = clearance - (
             height * math.sin(math.pi * swing / (1.0 - duty)) if swing > 0 else 0.0
@@ -222,9 +231,7 @@ def _follow_gait(own: _Rhythm, scene: Scene, target: Array, out: Array, jacobian
 def _slip(feet: _Feet, scene: Scene, target: Array, out: Array, jacobian: Array) -> int:
     nv = len(scene.dofs)
     for i in range(len(feet.soles)):
-        foot = feet.soles[i]
-        centre = origin_of(scene, foot)
-        sole = subtract(centre, (0.0, 0.0, feet.radii[i]))
+        foot, (centre, sole) = feet.soles[i], _foot(feet, scene, i)
         clearance, gradient = _clearance(feet, scene, sole)
         lift = max(clearance, 0.0) / _GRIP
         share = 1.0 / (1.0 + lift * lift)
