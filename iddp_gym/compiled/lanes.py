@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
@@ -16,6 +16,8 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from iddp_gym.support.types import Array
 
 _lowers: Callable[..., Callable[[Any], Any]] = lower_builtin
+# Whether registers hold eight numbers, and there are 32 of them.
+WIDE = bool(binding.get_host_cpu_features().get("avx512f"))
 
 
 def zero_lanes(width: int) -> Array:
@@ -34,6 +36,11 @@ def store_lanes(lanes: Array, matrix: Array, row: int, column: int) -> None:
 
 def add_scaled_lanes(total: Array, lanes: Array, factor: float) -> Array:
     return total + lanes * factor
+
+
+def splice_lanes(first: Array, rest: Array, count: int) -> Array:
+    """So many of `first`, and then those of `rest`."""
+    return np.where(np.arange(len(first)) < count, first, rest)
 
 
 class _Lanes(types.Type):
@@ -64,6 +71,7 @@ type_callable(store_lanes)(
     lambda _: lambda lanes, matrix, row, column: _if_contiguous(matrix, types.none)
 )
 type_callable(add_scaled_lanes)(lambda _: lambda total, lanes, factor: total)
+type_callable(splice_lanes)(lambda _: lambda first, rest, count: first)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -101,8 +109,20 @@ def _lower_store(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 @_lowers(add_scaled_lanes, _Lanes, _Lanes, types.Float)
 def _lower_add_scaled(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     total, lanes, factor = arguments
-    factors = ir.Constant(total.type, None)
-    for lane in range(total.type.count):
-        factors = builder.insert_element(factors, factor, ir.IntType(32)(lane))
-    product = builder.fmul(lanes, factors, flags=["contract"])
+    product = builder.fmul(lanes, _repeated(builder, factor, total.type.count), flags=["contract"])
     return builder.fadd(total, product, flags=["contract"])
+
+
+@_lowers(splice_lanes, _Lanes, _Lanes, types.Integer)
+def _lower_splice(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    first, rest, count = arguments
+    counts = _repeated(builder, count, first.type.count)
+    places = ir.Constant(counts.type, list(range(first.type.count)))
+    return builder.select(builder.icmp_signed("<", places, counts), first, rest)
+
+
+def _repeated(builder: Any, value: Any, width: int) -> Any:
+    lanes = ir.Constant(ir.VectorType(value.type, width), None)
+    for lane in range(width):
+        lanes = builder.insert_element(lanes, value, ir.IntType(32)(lane))
+    return lanes

@@ -3,7 +3,13 @@
 import math
 
 from iddp_gym.compiled.jit import inline, stage
-from iddp_gym.compiled.lanes import add_scaled_lanes, load_lanes, store_lanes, zero_lanes
+from iddp_gym.compiled.lanes import (
+    add_scaled_lanes,
+    load_lanes,
+    splice_lanes,
+    store_lanes,
+    zero_lanes,
+)
 from iddp_gym.support.types import Array
 
 
@@ -51,6 +57,27 @@ def add_row(source: Array, row: int, scale: float, target: Array, target_row: in
         store_lanes(total, target, target_row, 4 * block)
     for j in range(4 * whole, source.shape[1]):
         target[target_row, j] += scale * source[row, j]
+
+
+@stage
+def add_scaled_matrix(base: Array, source: Array, scale: float, out: Array) -> None:
+    """out = base + scale * source, all contiguous and of one shape. `out` may be either."""
+    left, right, flat, eight = base.ravel(), source.ravel(), out.ravel(), zero_lanes(8)
+    for j in range(0, len(flat) - 7, 8):
+        total = load_lanes(eight, left, 0, j)
+        store_lanes(add_scaled_lanes(total, load_lanes(eight, right, 0, j), scale), flat, 0, j)
+    for j in range(len(flat) // 8 * 8, len(flat)):
+        flat[j] = left[j] + scale * right[j]
+
+
+@stage
+def scale_matrix(source: Array, scale: float, out: Array) -> None:
+    """out = scale * source, likewise."""
+    right, flat, eight = source.ravel(), out.ravel(), zero_lanes(8)
+    for j in range(0, len(flat) - 7, 8):
+        store_lanes(add_scaled_lanes(eight, load_lanes(eight, right, 0, j), scale), flat, 0, j)
+    for j in range(len(flat) // 8 * 8, len(flat)):
+        flat[j] = scale * right[j]
 
 
 @inline
@@ -132,25 +159,32 @@ def cholesky_solve_columns(factor: Array, size: int, columns: Array) -> None:
 
 
 @inline
-def _substitute(zero: Array, width: int, factor: Array, size: int, columns: Array, j: int) -> int:
-    """Solve whole blocks of `width` columns from column j; returns the first that is left."""
-    while j + width <= columns.shape[1]:
+def _substitute(
+    zero: Array, width: int, factor: Array, size: int, columns: Array, done: int
+) -> int:
+    """Solve blocks of `width` columns after those `done`, while over half of one is left.
+
+    The last may reach back over solved columns, which it leaves as they are.
+    """
+    while width <= columns.shape[1] and 2 * (columns.shape[1] - done) > width:
+        j = min(done, columns.shape[1] - width)
         for i in range(size - 1, -1, -1):
-            entries = load_lanes(zero, columns, i, j)
+            entries = before = load_lanes(zero, columns, i, j)
             for k in range(size - 1, i, -1):
                 if factor[k, i] != 0.0:
                     solved = load_lanes(zero, columns, k, j)
                     entries = add_scaled_lanes(entries, solved, -factor[k, i])
-            store_lanes(entries, columns, i, j)
+            store_lanes(splice_lanes(before, entries, done - j), columns, i, j)
         for i in range(size):
-            entries = add_scaled_lanes(zero, load_lanes(zero, columns, i, j), factor[i, i])
+            before = load_lanes(zero, columns, i, j)
+            entries = add_scaled_lanes(zero, before, factor[i, i])
             for k in range(i):
                 if factor[i, k] != 0.0:
                     solved = load_lanes(zero, columns, k, j)
                     entries = add_scaled_lanes(entries, solved, -factor[i, k])
-            store_lanes(entries, columns, i, j)
-        j += width
-    return j
+            store_lanes(splice_lanes(before, entries, done - j), columns, i, j)
+        done = j + width
+    return done
 
 
 @stage

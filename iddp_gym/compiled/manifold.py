@@ -5,6 +5,7 @@ places earlier, and turn about the body's own axes.
 """
 
 from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.linalg import add_scaled_matrix
 from iddp_gym.compiled.rotations import (
     compose,
     exponential,
@@ -64,9 +65,8 @@ def integrate_sensitivity(
         turn = load_at(change, at)
         transform_rows(transpose(to_matrix(exponential(turn))), sensitivity, at)
         transform_rows(exponential_jacobian(turn), change_sensitivity, at)
-    for i in range(len(change)):
-        for j in range(sensitivity.shape[1]):
-            sensitivity[i, j] += change_sensitivity[i, j]
+    of_positions = sensitivity[: len(change)]
+    add_scaled_matrix(of_positions, change_sensitivity, 1.0, of_positions)
 
 
 @stage

@@ -23,7 +23,7 @@ from iddp_gym.dynamics.loading.names import name_of
 from iddp_gym.dynamics.loading.tree import Tree, flat_frame, part_pose
 from iddp_gym.engine.bodies.spatial import Spatial, add_scaled6, cross_twist, load6, velocity_at
 from iddp_gym.engine.data import DOF_STATE, LINK_STATE
-from iddp_gym.engine.model import DOF, INDEX, LINK, REAL, record
+from iddp_gym.engine.model import DOF, INDEX, LINK, REAL, record, without_masses
 from iddp_gym.support.types import Array, Indices, Record, Records
 
 # How much of the robot's motion a term needs.
@@ -48,9 +48,8 @@ class Scene(NamedTuple):
 
 
 def make_scene(nx: int, nu: int, quaternions: Any, tree: Tree | None, mocap: Any) -> Scene:
-    links = np.zeros(0, LINK) if tree is None else tree.links.astype(LINK)
+    links = np.zeros(0, LINK) if tree is None else without_masses(tree.links)
     dofs = np.zeros(0, DOF) if tree is None else tree.dofs.astype(DOF)
-    links["mass"] = 0.0
     scene = Scene(
         np.zeros(nx),
         np.zeros(nu),

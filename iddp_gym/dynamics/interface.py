@@ -169,7 +169,7 @@ class Dynamics(ABC):
         Raises:
             SimulationError: a root solve failed or the state diverged.
         """
-        return self._transition(x, u, applied).states[0, 1].copy()
+        return self._transition(x, checks.array("u", u, (self.nu,)), applied).states[0, 1].copy()
 
     def linearize(self, x: Any, u: Any, derivatives: str = "inverse") -> tuple[Array, Array]:
         """The Jacobians (fx, fu) of `step`, in the tangent space."""
@@ -184,27 +184,42 @@ class Dynamics(ABC):
 
     def _derivatives(self, x: Any, u: Any, derivatives: str, second: bool) -> tuple[Array, Array]:
         checks.choice("derivatives", derivatives, DERIVATIVES)
-        states, controls, accelerations = (part[0] for part in self._transition(x, u, None)[:3])
-        n, nz = self.space.tangent_size, self.space.tangent_size + self.nu
-        jacobians, hessians = np.zeros((1, n, nz)), np.zeros((int(second), nz, n, nz))
-        done = self.differentiate(states, controls, accelerations, jacobians, hessians, derivatives)
-        if not (done and np.isfinite(jacobians).all() and np.isfinite(hessians).all()):
+        u = checks.array("u", u, (self.nu,))
+        rollout, n = self._transition(x, u, None), self.space.tangent_size
+        states, controls, nz = rollout.states[0], rollout.controls[0], n + len(u)
+        jacobians = np.zeros((1, n, nz))
+        hessians = np.zeros((1, nz, n, nz)) if second else NO_HESSIANS
+        along = states, controls, rollout.accelerations[0], jacobians
+        if second or derivatives != "inverse":
+            done = self.differentiate(*along, hessians, derivatives)
+        else:
+            done = self._differentiate_last_step(*along)
+        if not (done and _is_finite(jacobians) and _is_finite(hessians)):
             raise SimulationError(
                 f"the step has no derivative at x = {states[0]}, u = {controls[0]}"
             )
-        clipped = n + np.flatnonzero(controls[0] != np.asarray(u))
-        jacobians[..., clipped] = hessians[..., clipped] = hessians[:, clipped] = 0.0
+        for clipped in n + (controls[0] != u).nonzero()[0]:
+            jacobians[..., clipped] = 0.0
+            if second:
+                hessians[..., clipped] = hessians[:, clipped] = 0.0
         return jacobians[0], hessians
 
-    def _transition(self, x: Any, u: Any, applied: Any) -> Rollouts:
-        rollout = self.allocate(1, 1)
-        rollout.states[0, 0] = self.space.check("x", x)
-        rollout.controls[0, 0] = checks.array("u", u, (self.nu,))
+    def _differentiate_last_step(self, *along: Array) -> bool:
+        """`differentiate`, for the single step that this thread has just simulated."""
+        return self.differentiate(along[0], along[1], along[2], along[3])
+
+    def _transition(self, x: Any, u: Array, applied: Any) -> Rollouts:
+        rollout = self.allocate(1, 1, forces=False)
+        rollout.states[0, 0], rollout.controls[0, 0] = self.space.check("x", x), u
         force = None if applied is None else checks.array("applied", applied, (self.nv,))[None]
         self.simulate(rollout, applied=force)
         if not rollout.completed[0]:
             raise failed_step(rollout.states[0, 0], rollout.controls[0, 0])
         return rollout
+
+
+def _is_finite(values: Array) -> bool:
+    return not values.size or np.count_nonzero(np.isfinite(values)) == values.size
 
 
 def check_steps(mj: mujoco.MjModel, timestep: Any, substeps: Any) -> tuple[float, int]:

@@ -78,6 +78,8 @@ class RobotDynamics(Dynamics):
         self.control_range, self.mocap = self._arrays.control_range, model.mocap
         self.contact_names, self.contact_geoms = model.contact_names, model.contacts.geoms
         self._evaluations = self.substeps * scheme.stages
+        explicit = self._evaluations == 1 and not scheme.implicitness
+        self._solves_once = explicit and solver == engine.NEWTON
         self.constrained = len(self._arrays.constraints) > 0
         if (self._arrays.constraints["kind"] != engine.EQUALITY).any():
             mass = mj.body_mass[mj.body_treeid >= 0].sum()
@@ -198,6 +200,10 @@ class RobotDynamics(Dynamics):
         run = trajectories.linearize_by_inverse if inverse else trajectories.linearize_by_forward
         data, work = self._scratch()
         return run(self._arrays, data, work, states, controls, accelerations, jacobians, hessians)
+
+    def _differentiate_last_step(self, *along: Array) -> bool:
+        self._scratch()[0].pool["solved"] = self._solves_once
+        return super()._differentiate_last_step(*along)
 
     def linearize_summed_force(self, states: Array, controls: Array, signs: Array) -> Array:
         batch, (data, work), n = (

@@ -1,5 +1,6 @@
 """States that may hold quaternions, and the tangent space in which they are differentiated."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,8 +22,8 @@ class StateSpace:
 
     def check(self, name: str, x: Any) -> Array:
         state = checks.array(name, x, (self.size,))
-        for at in self.quaternions:
-            if not np.linalg.norm(state[at : at + 4]) > 1e-10:
+        for at in self.quaternions.tolist():
+            if not math.hypot(*state[at : at + 4].tolist()) > 1e-10:
                 raise ValueError(
                     f"{name}[{at}:{at + 4}] must be a unit quaternion such as (1, 0, 0, 0), "
                     f"got {state[at : at + 4]}"

@@ -115,7 +115,9 @@ def by_inverse_dynamics(
     m: Model, d: Data, x: Array, u: Array, a: Array, regions: Regions, out: Array
 ) -> bool:
     """The paper's `Differentiator`: it needs no contact solve."""
-    prepare(m, d, x, u, a, regions)
+    if not d.pool[0].solved:
+        prepare(m, d, x, u, a, regions)
+    d.pool[0].solved = False
     return differentiate_inverse(m, d, x, a, regions, out)
 
 

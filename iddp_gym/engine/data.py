@@ -45,7 +45,7 @@ TRANSMISSION_STATE = record(
     input_by_control=REAL,
     unclipped=np.bool_,
 )
-SHAPE_STATE = record(centre=(REAL, 3), arm=(REAL, 3), spoke=(REAL, 3))
+SHAPE_STATE = record(centre=(REAL, 3), arm=(REAL, 3), spoke=(REAL, 3), sway=REAL, spin=REAL)
 CONSTRAINT_STATE = record(
     candidate=INDEX,
     row=INDEX,
@@ -67,6 +67,7 @@ POOL = record(
     rows=INDEX,
     failed=np.bool_,  # it overflowed, or a collider gave no usable contact
     posed=np.bool_,  # whether MuJoCo's geoms are where this state puts them
+    solved=np.bool_,  # set from outside, if the next evaluation is the very one that was just solved
     colliders=np.int64,  # the addresses of the hooks, or zero
     mechanisms=np.int64,
 )
@@ -97,6 +98,7 @@ class Data(NamedTuple):
     constraints: Records  # the pool itself: the constraints that may carry force
     rows: Records
     marks: Indices  # for each candidate, a bit for each of its contacts that is in the pool
+    gaps: Array  # for each node of the broad phase, at most its distance; NaN until it is needed
     jacobian: Array  # (rows, nv), scaled
     weighted_jacobian: Array  # the projection's Jacobian times `jacobian`
     residual_sensitivity: Array  # (rows, 2 nv): to q and v, at fixed acceleration
@@ -129,6 +131,7 @@ def make_data(model: Model, drag: bool = False) -> Data:
         constraints=np.zeros(capacity + MOST_IN_A_PAIR, CONSTRAINT_STATE),
         rows=np.zeros(rows, ROW),
         marks=np.zeros(len(model.constraints), np.int64),
+        gaps=np.zeros(len(model.nodes)),
         jacobian=np.zeros((rows, wide)),
         weighted_jacobian=np.zeros((rows, wide)),
         residual_sensitivity=np.zeros((rows, 2 * nv)),

@@ -43,6 +43,15 @@ LINK = record(
     stiffness=REAL,
     rest=(REAL, 4),  # where the spring is slack: a number or a quaternion
 )
+
+
+def without_masses(links: Records) -> Records:
+    """A copy for kinematics alone, which then skips the inertias."""
+    bare: Records = links.astype(LINK)
+    bare["mass"] = 0.0
+    return bare
+
+
 DOF = record(
     link=INDEX,
     parent=np.int32,  # the next degree of freedom toward the root, or -1

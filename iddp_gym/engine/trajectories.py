@@ -44,10 +44,14 @@ def simulate(
             copy(states[b, k], x)
             close_loop(feedback, m.quaternions, m.control_range, k, x, controls[b], w.error)
             fill(force, 0.0)
+            # Only a step's own earlier substeps warm its solver, so that it is a pure function.
+            fill(a[0], 0.0)
             solved = True
             for s in range(m.options[0].substeps):
+                at = s * int(m.options[0].stages)
+                copy(a[max(at - 1, 0)], a[at])
                 if m.options[0].family == RUNGE_KUTTA:
-                    stages = a[4 * s : 4 * s + 4]
+                    stages = a[at : at + 4]
                     solved &= step_runge_kutta(m, d, w, x, u, applied[b], stages, force)
                 else:
                     solved &= step_theta(m, d, w, x, u, applied[b], a[s], force)
@@ -101,8 +105,8 @@ def _differentiate_trajectory(
                 i, behind = divmod(probe - 1, sides)
                 step = _FREE_STEP if sides == 1 else (1 - 2 * behind) * _CONSTRAINED_STEP
                 _move(m, w, i, step)
-            out = w.nearby if beside else jacobians[k]
-            if not _differentiate_step(differentiate, m, d, w, x, u, beside, out):
+            out, track = w.nearby if beside else jacobians[k], len(hessians) > 0 and not beside
+            if not _differentiate_step(differentiate, m, d, w, x, u, beside, track, out):
                 if not beside:
                     return False
                 copy_matrix(jacobians[k], out)  # a collider's contacts change here: no curvature
@@ -150,6 +154,7 @@ def _differentiate_step(
     x: Array,
     u: Array,
     frozen: bool,
+    track: bool,
     out: Array,
 ) -> bool:
     a, of_a = w.accelerations, w.sensitivities[int(frozen)]
@@ -167,6 +172,6 @@ def _differentiate_step(
         else:
             regions = Regions(w.labels[s], frozen)
             solved &= linearize_theta(
-                differentiate, m, d, w, x, u, a[s], regions, s == 0, of_a[s], out, of_force
+                differentiate, m, d, w, x, u, a[s], regions, s == 0, track, of_a[s], out, of_force
             )
     return solved

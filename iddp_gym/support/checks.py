@@ -26,7 +26,7 @@ def array(
         wanted = str(shape).replace("None", "any")
         raise ValueError(f"{name} must have shape {wanted}, got shape {result.shape}")
     allowed = ~np.isnan(result) if infinite else np.isfinite(result)
-    if not allowed.all():
+    if np.count_nonzero(allowed) < result.size:
         index = np.argwhere(~allowed)[0]
         place = f" at index {index.tolist()}" if result.ndim else ""
         demand = "must not be NaN" if infinite else "must be finite"

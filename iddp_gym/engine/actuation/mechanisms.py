@@ -25,7 +25,7 @@ from iddp_gym.engine.actuation.transmissions import (
 from iddp_gym.engine.bodies.rigid_bodies import place_links, sweep_velocities
 from iddp_gym.engine.data import Data
 from iddp_gym.engine.hooks import DIFFERENTIATE, MEASURE, MECHANISMS
-from iddp_gym.engine.model import BALL_LIMIT, COLLIDER, Model
+from iddp_gym.engine.model import BALL_LIMIT, COLLIDER, Model, without_masses
 from iddp_gym.engine.mujoco_calls import address_of, simulator_of
 from iddp_gym.support.types import Array, Indices, Records
 
@@ -50,6 +50,7 @@ class Probe(NamedTuple):
 
     x: Array
     change: Array
+    tree: Records  # the links, without their masses
     links: Records
     dofs: Records
     transmissions: Records  # (2, transmissions)
@@ -80,6 +81,7 @@ def bind_mechanisms(m: Model, d: Data, parts: Parts, mj: Any, data: Any) -> Bind
     probe = Probe(
         x=np.zeros(mj.nq + nv),
         change=np.zeros(2 * nv),
+        tree=without_masses(m.links),
         links=d.links.copy(),
         dofs=d.dofs.copy(),
         transmissions=np.zeros((2, len(d.transmissions)), d.transmissions.dtype),
@@ -106,10 +108,12 @@ def _serve(e: Mechanisms, request: int, x: Array, a: Array, out: Array) -> int:
         return 0
     if request == DIFFERENTIATE:
         add_load_derivatives(m, parts.loads, parts.actuated_lift, d.links, d.dofs, out)
+    moved = True  # whether the probe's links are placed anywhere but at x
     for k in parts.bending if request == DIFFERENTIATE else parts.bending_damping:
         for side in range(2):
             step = _STEP * (1 - 2 * side)
-            _measure_beside(m, e.curves, probe, x, k, step, side)
+            _measure_beside(m, e.curves, probe, x, k, step, side, k < len(a) or moved)
+            moved = k < len(a)
             if request != DIFFERENTIATE:
                 _measure_damping(m, d, parts, probe, side)
                 for j in range(len(a)):
@@ -121,14 +125,15 @@ def _serve(e: Mechanisms, request: int, x: Array, a: Array, out: Array) -> int:
 
 @inline
 def _measure_beside(
-    m: Model, curves: Curves, probe: Probe, x: Array, k: int, step: float, side: int
+    m: Model, curves: Curves, probe: Probe, x: Array, k: int, step: float, side: int, place: bool
 ) -> None:
     fill(probe.change, 0.0)
     probe.change[k] = step
     integrate(m.quaternions, x, probe.change, probe.x)
     v, states = probe.x[m.options[0].nq :], probe.transmissions[side]
-    place_links(m.links, m.mocap, m.options[0].origin, probe.x, probe.links, probe.dofs)
-    sweep_velocities(m.links, ZERO, v, probe.links, probe.dofs)
+    if place:
+        place_links(probe.tree, m.mocap, m.options[0].origin, probe.x, probe.links, probe.dofs)
+    sweep_velocities(probe.tree, ZERO, v, probe.links, probe.dofs)
     measure_transmissions(m.transmissions, m.entries, probe.x, v, states)
     measure_curves(m, curves, probe.x, probe.links, probe.dofs, states, probe.moments[side])
 

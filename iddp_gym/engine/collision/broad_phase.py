@@ -38,15 +38,31 @@ def capsule_gap(shapes: Records, placed: Records, contact: Record, scratch: Reco
 
 
 @inline
-def may_close(
-    caution: Record, shapes: Records, placed: Records, links: Records, node: Record, gap: float
-) -> bool:
-    """Whether a law that anticipates can push across this gap, at the links' accelerations."""
-    first, second = shapes[node.first], shapes[node.second]
-    twist = relative_twist(links[first.link], links[second.link], caution[0])
-    spin = length(twist[0])
-    speed = length(velocity_at(twist, load(placed[node.second].centre)))
-    return bool(gap <= caution[1] * (speed + spin * (second.reach + gap)) + caution[2] * spin)
+def bound_motion(m: Model, placed: Records, links: Records) -> None:
+    """How far each shape's own motion lets a law that anticipates act: by sway + spin × gap.
+
+    What the whole robot shares is left out, since only relative motion counts.
+    """
+    damping, sliding, turning = load(m.options[0].caution)
+    for i in range(len(placed)):
+        shape = m.shapes[i]
+        twist = relative_twist(links[m.options[0].origin], links[shape.link], damping)
+        spin, speed = length(twist[0]), length(velocity_at(twist, load(placed[i].centre)))
+        placed[i].sway = sliding * (speed + spin * shape.reach) + turning * spin
+        placed[i].spin = sliding * spin
+
+
+@inline
+def may_close(m: Model, placed: Records, links: Records, node: Record, gap: float) -> bool:
+    """Whether such a law can push across this gap, at the links' accelerations."""
+    first, second = placed[node.first], placed[node.second]
+    if not m.shapes[node.first].plane:
+        return bool(gap <= first.sway + second.sway + (first.spin + second.spin) * gap)
+    damping, sliding, turning = load(m.options[0].caution)
+    shape = m.shapes[node.second]
+    twist = relative_twist(links[m.shapes[node.first].link], links[shape.link], damping)
+    spin, speed = length(twist[0]), length(velocity_at(twist, load(second.centre)))
+    return bool(gap <= sliding * (speed + spin * (shape.reach + gap)) + turning * spin)
 
 
 @inline

@@ -3,7 +3,10 @@
 The rest carry exactly none there, so leaving them out changes nothing.
 """
 
+import math
+
 from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.linalg import fill
 from iddp_gym.compiled.rotations import load_quaternion, rotation_between
 from iddp_gym.compiled.vectors import (
     ZERO,
@@ -19,6 +22,7 @@ from iddp_gym.compiled.vectors import (
 from iddp_gym.engine.bodies.rigid_bodies import sweep_response
 from iddp_gym.engine.bodies.spatial import velocity_at
 from iddp_gym.engine.collision.broad_phase import (
+    bound_motion,
     capsule_gap,
     may_close,
     relative_twist,
@@ -52,8 +56,11 @@ def admit(m: Model, d: Data, x: Array, a: Array, fresh: bool, regions: Regions) 
             d.marks[d.constraints[n].candidate] = 0
         pool.size = pool.rows = 0
         pool.failed = pool.posed = False
+        fill(d.gaps[: len(d.gaps) * options.anticipates], math.nan)
     elif regions.frozen or not (options.anticipates or options.width > 0.0):
         return False
+    if options.anticipates and len(m.nodes) and not regions.frozen:
+        bound_motion(m, d.shapes, d.links)
     before, v = pool.size, x[options.nq : options.nq + len(a)]
     # One loop serves every way to the next candidate, so that its body is compiled once.
     visited, total = 0, len(m.nodes) + len(m.constraints) - options.contacts
@@ -99,6 +106,8 @@ def admit(m: Model, d: Data, x: Array, a: Array, fresh: bool, regions: Regions) 
                 wanted = wanted and regions.labels[slot + 1] == own_key
             else:
                 wanted = _may_push(m, d, constraint, state, v, a)
+                if constraint.kind == SEGMENTS and count == 1:
+                    d.gaps[visited - 1] = state.distance
             if wanted and pool.size == options.capacity:
                 pool.failed = True
             elif wanted:
@@ -119,29 +128,22 @@ def _next_near(m: Model, d: Data, i: int, fresh: bool) -> int:
     options = m.options[0]
     while i < len(m.nodes):
         node = m.nodes[i]
-        if node.candidate < 0:
-            gap = sphere_gap(m.shapes, d.shapes, node.first, node.second) - node.sight
-            near = gap < 0.0 or options.width > 0.0
-            if options.anticipates and not near:
-                near = may_close(options.caution, m.shapes, d.shapes, d.links, node, gap)
-            i = i + 1 if near else int(node.skip)
-            continue
-        if node.sight < 0.0:  # a closed form that is as cheap as any bound
+        if node.candidate >= 0 and node.sight < 0.0:  # a closed form that is as cheap as any bound
             break
-        contact = m.constraints[node.candidate]
-        if contact.kind == COLLIDER:
+        if not options.anticipates or math.isnan(d.gaps[i]):
+            d.gaps[i] = sphere_gap(m.shapes, d.shapes, node.first, node.second)
+        if node.candidate >= 0 and m.constraints[node.candidate].kind == COLLIDER:
+            contact, scratch = m.constraints[node.candidate], d.constraints[d.pool[0].size]
             far = sight(m, contact)
-            if fresh and sphere_gap(m.shapes, d.shapes, node.first, node.second) < far:
-                scratch = d.constraints[d.pool[0].size]
-                if capsule_gap(m.shapes, d.shapes, contact, scratch) < far:
-                    break
-        elif (
-            options.anticipates
-            or options.width > 0.0
-            or sphere_gap(m.shapes, d.shapes, node.first, node.second) < node.sight
-        ):
+            near = fresh and d.gaps[i] < far
+            near = near and capsule_gap(m.shapes, d.shapes, contact, scratch) < far
+        else:
+            gap = d.gaps[i] - node.sight
+            near = gap < 0.0 or options.width > 0.0
+            near = near or (options.anticipates and may_close(m, d.shapes, d.links, node, gap))
+        if near and node.candidate >= 0:
             break
-        i += 1
+        i = i + 1 if near else int(node.skip)
     return i
 
 

@@ -1,7 +1,7 @@
 """The classical fourth-order Runge-Kutta method, with Munthe-Kaas's correction for rotations."""
 
 from iddp_gym.compiled.jit import inline, stage
-from iddp_gym.compiled.linalg import add_row, copy_matrix, fill, zero_matrix
+from iddp_gym.compiled.linalg import add_scaled_matrix, copy, copy_matrix, scale_matrix, zero_matrix
 from iddp_gym.compiled.manifold import (
     integrate,
     integrate_sensitivity,
@@ -32,12 +32,12 @@ _WEIGHTS = (1.0 / 6.0, 1.0 / 3.0, 1.0 / 3.0, 1.0 / 6.0)
 def step_runge_kutta(
     m: Model, d: Data, w: Work, x: Array, u: Array, applied: Array, a: Array, forces: Array
 ) -> bool:
-    """Advance `x` in place, and leave the four stages' accelerations in `a`."""
+    """Advance `x` in place, and leave the four stages' accelerations in `a`; a[0] is a guess."""
     options, regions = m.options[0], Regions(w.labels[0], False)
     for s in range(4):
         _enter_stage(m.quaternions, w, x, a, s, options.timestep)
         advance_activations(m, x, u, s, regions, w.point)
-        fill(a[s], 0.0)
+        copy(a[max(s - 1, 0)], a[s])
         if not accelerate(m, d, w.point, u, applied, a[s], regions):
             return False
         add_reported_forces(m, d, _WEIGHTS[s] / options.substeps, forces)
@@ -62,7 +62,7 @@ def linearize_runge_kutta(
     of_force: Array,
 ) -> bool:
     """Advance `x` and its sensitivity `of_x`; `of_a` gets those of the four accelerations."""
-    h, nv, nz = m.options[0].timestep, a.shape[1], of_x.shape[1]
+    h, nv = m.options[0].timestep, a.shape[1]
     change, of_point = w.vectors[0], w.point_sensitivity
     local, of_change, of_rate, of_travel = (
         w.matrices[0],
@@ -70,6 +70,8 @@ def linearize_runge_kutta(
         w.matrices[2],
         w.matrices[3],
     )
+    of_speed, of_v = of_point[nv : 2 * nv], of_x[nv : 2 * nv]
+    zero_matrix(of_change)
     zero_matrix(of_travel)
     for s in range(4):
         _enter_stage(m.quaternions, w, x, a, s, h)
@@ -77,11 +79,10 @@ def linearize_runge_kutta(
         copy_matrix(of_x, of_point)
         advance_activations(m, x, u, s, regions, w.point)
         advance_activation_sensitivity(m, s, regions, of_point)
-        for i in range(nv):
-            for j in range(nz):
-                of_change[i, j] = _NODES[s] * h * of_rate[i, j] if s > 0 else 0.0
-                of_point[nv + i, j] += _NODES[s] * h * of_a[s - 1, i, j] if s > 0 else 0.0
-                of_rate[i, j] = of_point[nv + i, j]
+        if s > 0:
+            scale_matrix(of_rate, _NODES[s] * h, of_change)
+            add_scaled_matrix(of_speed, of_a[s - 1], _NODES[s] * h, of_speed)
+        copy_matrix(of_speed, of_rate)
         _correct_rate_sensitivity(
             m.quaternions, change, w.point[m.options[0].nq :], of_change, of_rate
         )
@@ -92,15 +93,13 @@ def linearize_runge_kutta(
         if len(of_force):
             differentiate_watched_force(m, d, regions, local)
             add_watched_force(d, of_point, _WEIGHTS[s] / m.options[0].substeps, of_force)
-        for i in range(nv):
-            add_row(of_rate, i, _WEIGHTS[s] * h, of_travel, i)
+        add_scaled_matrix(of_travel, of_rate, _WEIGHTS[s] * h, of_travel)
     _finish(m.quaternions, w, x, a, h)
     advance_activations(m, x, u, END_OF_STEP, Regions(labels[0], frozen), x)
     advance_activation_sensitivity(m, END_OF_STEP, Regions(labels[0], frozen), of_x)
     integrate_sensitivity(m.quaternions, w.vectors[2], of_travel, of_x)
     for s in range(4):
-        for i in range(nv):
-            add_row(of_a[s], i, _WEIGHTS[s] * h, of_x, nv + i)
+        add_scaled_matrix(of_v, of_a[s], _WEIGHTS[s] * h, of_v)
     return True
 
 

@@ -9,10 +9,12 @@ import math
 
 from iddp_gym.compiled.jit import inline, stage
 from iddp_gym.compiled.linalg import (
+    add_scaled_matrix,
     copy,
     copy_matrix,
     fill,
     inner,
+    scale_matrix,
     solve_columns,
     zero_matrix,
 )
@@ -50,10 +52,8 @@ _SHORTEST_STEP = 1.0 / 32.0
 def step_theta(
     m: Model, d: Data, w: Work, x: Array, u: Array, applied: Array, a: Array, forces: Array
 ) -> bool:
-    """Advance `x` in place, and leave the acceleration in `a`. False if a solve fails."""
+    """Advance `x` in place, and turn the guess `a` into the acceleration. False on a failure."""
     options, regions = m.options[0], Regions(w.labels[0], False)
-    # No warm start: the step must be a pure function, to the last bit.
-    fill(a, 0.0)
     if options.implicitness > 0.0:
         solved = _solve_implicit(m, d, w, x, u, applied, a)
     else:
@@ -78,11 +78,15 @@ def linearize_theta(
     a: Array,
     regions: Regions,
     first: bool,
+    track: bool,
     a_sensitivity: Array,
     sensitivity: Array,
     of_force: Array,
 ) -> bool:
-    """Advance `x` and its `sensitivity`, which is the identity if this is the `first` substep."""
+    """Advance `x` and its `sensitivity`, which is the identity if this is the `first` substep.
+
+    `a_sensitivity` is scratch unless it is to `track` the acceleration.
+    """
     options, nv = m.options[0], len(a)
     h, theta = options.timestep, options.implicitness
     change, local, scratch = w.vectors[0], w.matrices[0], w.matrices[2]
@@ -104,7 +108,7 @@ def linearize_theta(
         chain(local, w.point_sensitivity, a_sensitivity)
         _implicit_matrix(m, local, change, w.square)
         solved &= solve_columns(w.square, nv, a_sensitivity)
-    elif not first:
+    elif not first and (track or options.damping == EXPLICIT_DAMPING):
         chain(local, sensitivity, a_sensitivity)
     if len(of_force):
         copy_matrix(sensitivity, w.point_sensitivity)
@@ -117,11 +121,12 @@ def linearize_theta(
     if options.damping != EXPLICIT_DAMPING:
         damped, damped_sensitivity = w.vectors[1], w.matrices[3]
         solved &= damp(m, d, w, a, damped)
-        differentiate_damping(m, d, w, x, a, damped, scratch if first else local)
+        differentiate_damping(m, d, w, x, a, damped, scratch)
+        damped_local = damped_sensitivity if first else w.matrices[4]
+        transposed_product(d.mass, local, scratch, damped_local)
+        solve_damped(m, d, w, damped_local)
         if not first:
-            chain(local, sensitivity, scratch)
-        transposed_product(d.mass, a_sensitivity, scratch, damped_sensitivity)
-        solve_damped(m, d, w, damped_sensitivity)
+            chain(damped_local, sensitivity, damped_sensitivity)
         a, a_sensitivity = damped, damped_sensitivity
     _advance(m, x, a, h, options.lead, change, x)
     _advance_sensitivity(m, change, a_sensitivity, h, options.lead, scratch, sensitivity)
@@ -145,11 +150,10 @@ def _advance(
 def _advance_sensitivity(
     m: Model, change: Array, of_a: Array, h: float, lead: float, of_change: Array, of_x: Array
 ) -> None:
-    nv = len(change)
-    for i in range(nv):
-        for j in range(of_x.shape[1]):
-            of_change[i, j] = h * (of_x[nv + i, j] + lead * h * of_a[i, j])
-            of_x[nv + i, j] += h * of_a[i, j]
+    of_v = of_x[len(change) : 2 * len(change)]
+    add_scaled_matrix(of_v, of_a, lead * h, of_change)
+    scale_matrix(of_change, h, of_change)
+    add_scaled_matrix(of_v, of_a, h, of_v)
     integrate_sensitivity(m.quaternions, change, of_change, of_x)
 
 

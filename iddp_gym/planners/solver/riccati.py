@@ -10,7 +10,7 @@ import numpy as np
 
 from iddp_gym.compiled.jit import inline, kernel
 from iddp_gym.compiled.linalg import cholesky_solve, cholesky_solve_columns, copy, fill, inner
-from iddp_gym.compiled.products import transposed_product
+from iddp_gym.compiled.products import lower_product, transposed_product
 from iddp_gym.planners.solver.box_qp import BoxQP, solve_box_qp
 from iddp_gym.support.types import Array, Indices
 
@@ -83,14 +83,14 @@ def sweep_backward(
             out.costates[k, j] = s.v[j, 0]
             s.V[j, j] += state_regularization
         transposed_product(s.V, F[k], s.VF[:0], s.VF)
-        transposed_product(F[k], s.VF, l_zz[k], Q_zz)
+        lower_product(F[k], s.VF, l_zz[k], Q_zz)
         transposed_product(s.v, F[k], l_z[k : k + 1], s.Q_z)
         if len(F_z):
             _add_tensor_terms(s.v, F_z[k], share, columns, Q_zz)
 
         for i in range(nu):
-            for j in range(nu):
-                qp.hessian[i, j] = Q_zz[n + i, n + j]
+            for j in range(i + 1):
+                qp.hessian[i, j] = qp.hessian[j, i] = Q_zz[n + i, n + j]
             qp.hessian[i, i] += regularization
             qp.gradient[i] = Q_z[n + i]
             qp.lower[i] = control_range[0, i] - controls[k, i]
@@ -119,10 +119,10 @@ def sweep_backward(
             for j in range(n):
                 s.coupling[i, j] = Q_zz[n + i, j]
                 s.v[j, 0] += s.coupling[i, j] * step[i]
-        transposed_product(K, s.coupling, Q_zz, s.V)
+        lower_product(K, s.coupling, Q_zz, s.V)
         for i in range(n):
             for j in range(i):
-                s.V[i, j] = s.V[j, i] = 0.5 * (s.V[i, j] + s.V[j, i])
+                s.V[j, i] = s.V[i, j]
     return True
 
 
