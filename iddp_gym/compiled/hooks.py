@@ -22,9 +22,9 @@ _intrinsic: Callable[..., Any] = intrinsic
 class Binding:
     """A hook's function with its context. It keeps alive all that `address` leads to."""
 
-    def __init__(self, dispatcher: Any, context: Any = None) -> None:
-        self._kept = dispatcher, context
-        (result,) = dispatcher.overloads.values()
+    def __init__(self, result: Any, context: Any = None) -> None:
+        self._kept = result, context
+        assert result.signature.return_type == types.int64
         entry = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
         self._words = np.array([entry, 0 if context is None else context.address], np.int64)
         self.address = int(self._words.ctypes.data)
@@ -47,11 +47,19 @@ class Hook:
 
     def bind(self, function: Callable[..., int], context: Any) -> Binding:
         signature = types.int64(numba.typeof(context), *self._types)
-        return Binding(_compiled(function, signature), context)
+        return Binding(_compiled(function, signature).overloads[signature.args], context)
+
+    def bind_kernel(self, dispatcher: Any, context: Any) -> Binding:
+        """For a `kernel` that Python calls too, so that both run the very same code."""
+        kinds = numba.typeof(context), *self._types
+        if kinds not in dispatcher.overloads:
+            dispatcher.compile(kinds)
+        return Binding(dispatcher.overloads[kinds], context)
 
     def bind_alone(self, function: Callable[..., int]) -> Binding:
         """For a function round a user's own: it may allocate, is not cached and has no context."""
-        return Binding(numba.njit(types.int64(types.int64, *self._types))(function))
+        signature = types.int64(types.int64, *self._types)
+        return Binding(numba.njit(signature)(function).overloads[signature.args])
 
     def _lower(self, context: Any, builder: Any, signature: Any, values: Any) -> Any:
         given = zip(cgutils.unpack_tuple(builder, values[1]), signature.args[1], strict=True)

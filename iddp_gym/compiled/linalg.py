@@ -10,6 +10,7 @@ from iddp_gym.compiled.lanes import (
     store_lanes,
     zero_lanes,
 )
+from iddp_gym.compiled.views import flat
 from iddp_gym.support.types import Array
 
 
@@ -62,22 +63,22 @@ def add_row(source: Array, row: int, scale: float, target: Array, target_row: in
 @stage
 def add_scaled_matrix(base: Array, source: Array, scale: float, out: Array) -> None:
     """out = base + scale * source, all contiguous and of one shape. `out` may be either."""
-    left, right, flat, eight = base.ravel(), source.ravel(), out.ravel(), zero_lanes(8)
-    for j in range(0, len(flat) - 7, 8):
+    left, right, result, eight = flat(base), flat(source), flat(out), zero_lanes(8)
+    for j in range(0, len(result) - 7, 8):
         total = load_lanes(eight, left, 0, j)
-        store_lanes(add_scaled_lanes(total, load_lanes(eight, right, 0, j), scale), flat, 0, j)
-    for j in range(len(flat) // 8 * 8, len(flat)):
-        flat[j] = left[j] + scale * right[j]
+        store_lanes(add_scaled_lanes(total, load_lanes(eight, right, 0, j), scale), result, 0, j)
+    for j in range(len(result) // 8 * 8, len(result)):
+        result[j] = left[j] + scale * right[j]
 
 
 @stage
 def scale_matrix(source: Array, scale: float, out: Array) -> None:
     """out = scale * source, likewise."""
-    right, flat, eight = source.ravel(), out.ravel(), zero_lanes(8)
-    for j in range(0, len(flat) - 7, 8):
-        store_lanes(add_scaled_lanes(eight, load_lanes(eight, right, 0, j), scale), flat, 0, j)
-    for j in range(len(flat) // 8 * 8, len(flat)):
-        flat[j] = scale * right[j]
+    right, result, eight = flat(source), flat(out), zero_lanes(8)
+    for j in range(0, len(result) - 7, 8):
+        store_lanes(add_scaled_lanes(eight, load_lanes(eight, right, 0, j), scale), result, 0, j)
+    for j in range(len(result) // 8 * 8, len(result)):
+        result[j] = scale * right[j]
 
 
 @inline

@@ -196,6 +196,11 @@ class BoundCost:
             Samples(states[-1:], self._no_control, self._no_control, steps[-1:]),
         )
 
+    def addresses(self) -> tuple[int, int] | None:
+        """Those of the running table and the final one, if no term needs Python."""
+        running, final = self._running.address(), self._final.address()
+        return None if running is None or final is None else (running, final)
+
     def stage_costs(self, running: Samples, final: Samples) -> Array:
         """The cost of each step, then the final cost."""
         costs = np.zeros((len(running.states) + len(final.states), 1))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from iddp_gym.compiled.jit import inline, stage
 from iddp_gym.compiled.packs import pack
+from iddp_gym.compiled.records import INDEX, REAL, record
 from iddp_gym.compiled.vectors import (
     ZERO,
     Matrix,
@@ -23,7 +24,7 @@ from iddp_gym.dynamics.loading.names import name_of
 from iddp_gym.dynamics.loading.tree import Tree, flat_frame, part_pose
 from iddp_gym.engine.bodies.spatial import Spatial, add_scaled6, cross_twist, load6, velocity_at
 from iddp_gym.engine.data import DOF_STATE, LINK_STATE
-from iddp_gym.engine.model import DOF, INDEX, LINK, REAL, record, without_masses
+from iddp_gym.engine.model import DOF, LINK, without_masses
 from iddp_gym.support.types import Array, Indices, Record, Records
 
 # How much of the robot's motion a term needs.

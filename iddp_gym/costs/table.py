@@ -27,9 +27,13 @@ _VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
 # (scene, target, residual, jacobian): fills the last two. An empty Jacobian is not wanted. It
 # starts as the identity and keeps its entries, so those that never change need no writing.
 TERMS = Hook(numba.typeof(make_scene(0, 0, (), None, None)), _VECTOR, _VECTOR, _MATRIX)
-call_term = TERMS.call
+# (task, *samples, targets, vectors, matrices): see `_run`.
+TABLES = Hook(
+    types.int64, *[_MATRIX] * 3, types.int64[::1], _MATRIX, _MATRIX, types.float64[:, :, ::1]
+)
+call_term, call_table = TERMS.call, TABLES.call
 
-_CHARGE, _DIFFERENTIATE, _MEASURE = range(3)
+CHARGE, DIFFERENTIATE, _MEASURE = range(3)
 _NO_VECTORS, _NO_MATRICES = np.zeros((0, 0)), np.zeros((0, 0, 0))
 
 
@@ -64,11 +68,16 @@ def make_slot(term: Any, kept: list[Any], compiled: bool = True) -> Slot:
     return slot
 
 
-class _Built(NamedTuple):
+class _Compiled(NamedTuple):
     scene: Scene
     needs: int
+    like: Slot
+    slots: Indices  # their addresses
+
+
+class _Built(NamedTuple):
+    compiled: _Compiled
     slots: list[Any]
-    addresses: Indices
     in_python: list[int]
     kept: list[Any]
 
@@ -89,9 +98,18 @@ class Table:
     def is_compiled(self) -> bool:
         return not self._built().in_python
 
+    def address(self) -> int | None:
+        """For `call_table` on this thread: 0 for no terms, and None if one needs Python."""
+        if not self.terms:
+            return 0
+        if not hasattr(self._local, "binding"):
+            compiled = self._built().compiled
+            self._local.binding = TABLES.bind_kernel(_run, compiled) if self.is_compiled() else None
+        return self._local.binding and int(self._local.binding.address)  # type: ignore[no-any-return]
+
     def add_costs(self, samples: Samples, out: Array, targets: Array = _NO_VECTORS) -> None:
         """To `out`, which has one column, or one for each term. `targets` has a row for each."""
-        for n in self._run(_CHARGE, samples, targets, out, _NO_MATRICES):
+        for n in self._run(CHARGE, samples, targets, out, _NO_MATRICES):
             column = min(n, out.shape[1] - 1)
             if n in self._delegated:
                 self.terms[n].add_costs(samples, costs := np.zeros(len(samples.states)))
@@ -103,7 +121,7 @@ class Table:
     def add_derivatives(
         self, samples: Samples, gradients: Array, hessians: Array, exact: bool
     ) -> None:
-        for n in self._run(_DIFFERENTIATE, samples, _NO_VECTORS, gradients, hessians):
+        for n in self._run(DIFFERENTIATE, samples, _NO_VECTORS, gradients, hessians):
             if n in self._delegated:
                 self.terms[n].add_derivatives(samples, gradients, hessians, exact)
             else:
@@ -144,14 +162,14 @@ class Table:
         """Returns the terms that are left to Python."""
         if not self.terms:
             return []
-        scene, needs, slots, addresses, in_python, _ = self._built()
+        compiled, slots, in_python, _ = self._built()
         if len(in_python) < len(slots):
             rows = (
                 _floats(samples.states),
                 _floats(samples.controls),
                 _floats(samples.previous_controls),
             )
-            _run(task, scene, needs, slots[0], addresses, *rows, _clock(samples), targets, *out)
+            _run(compiled, task, *rows, _clock(samples), targets, *out)
         return in_python
 
     def _residuals_of(self, n: int, samples: Samples) -> Array:
@@ -174,7 +192,8 @@ class Table:
             ]
             addresses = np.array([slot.address for slot in slots], np.int64)
             in_python = [n for n, slot in enumerate(slots) if not slot.hook]
-            self._local.built = _Built(scene, needs, slots, addresses, in_python, kept)
+            compiled = pack(_Compiled(scene, needs, slots[0], addresses))
+            self._local.built = _Built(compiled, slots, in_python, kept)
         return self._local.built
 
 
@@ -209,11 +228,8 @@ def _enter(scene: Scene, needs: int, x: Array, u: Array, previous: Array) -> Non
 
 @kernel
 def _run(
+    table: _Compiled,
     task: int,
-    scene: Scene,
-    needs: int,
-    like: Slot,
-    slots: Indices,
     states: Array,
     controls: Array,
     previous: Array,
@@ -221,8 +237,9 @@ def _run(
     targets: Array,
     vectors: Array,
     matrices: Array,
-) -> None:
+) -> int:
     """Fills or adds to row k of `vectors` and `matrices`, as the task says, for each sample k."""
+    scene, needs, like, slots = table.scene, table.needs, table.like, table.slots
     for k in range(len(states)):
         _enter(scene, needs, states[k], controls[k], previous[k])
         scene.step[0] = step = steps[k]
@@ -232,9 +249,9 @@ def _run(
                 continue
             target = targets[k] if len(targets) else slot.targets[row_of(slot.targets, step)]
             evaluate(slot, scene, target, len(matrices) > 0)
-            if task == _CHARGE:
+            if task == CHARGE:
                 vectors[k, min(n, vectors.shape[1] - 1)] += charge(slot.tariff, step, slot.residual)
-            elif task == _DIFFERENTIATE:
+            elif task == DIFFERENTIATE:
                 add_derivatives(
                     slot.tariff, step, slot.residual, slot.jacobian, vectors[k], matrices[k]
                 )
@@ -242,6 +259,7 @@ def _run(
                 copy(slot.residual, vectors[k])
                 if len(matrices):
                     copy_matrix(slot.jacobian, matrices[k])
+    return len(states)
 
 
 @kernel

@@ -5,8 +5,10 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, Self
 
 import mujoco
+import numba
 import numpy as np
 
+from iddp_gym.compiled.hooks import Hook
 from iddp_gym.dynamics.differences import differentiate_rows
 from iddp_gym.dynamics.errors import SimulationError
 from iddp_gym.dynamics.state_space import StateSpace
@@ -21,6 +23,12 @@ DERIVATIVES = ("inverse", "forward")
 _FORCE_STEP = 1e-7
 MAX_SUBSTEPS = 10_000
 TIMESTEPS = 1e-9, 1e3
+
+_AXES = [numba.types.Array(numba.float64, count, "C") for count in range(5)]
+# (feedback, applied, *rollouts) gives how many are whole; `differentiate`'s arrays give 0 or 1.
+SIMULATE = Hook(numba.typeof(OPEN_LOOP), *(_AXES[n] for n in (2, 3, 3, 4, 3)), numba.int64[::1])
+DIFFERENTIATE = Hook(*(_AXES[n] for n in (2, 2, 3, 3, 4)))
+call_simulate, call_differentiate = SIMULATE.call, DIFFERENTIATE.call
 
 
 class Forces(NamedTuple):
@@ -123,6 +131,10 @@ class Dynamics(ABC):
 
         Only the part of `hessians` that is symmetric in z counts. False if a factorisation fails.
         """
+
+    def addresses(self, derivatives: str) -> tuple[int, int] | None:
+        """Where this thread's kernels find `simulate` and `differentiate`, if compiled."""
+        return None
 
     def allocate(self, batch: int, steps: int, forces: bool = True) -> Rollouts:
         return Rollouts(

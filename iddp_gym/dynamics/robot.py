@@ -12,8 +12,10 @@ from iddp_gym.dynamics.contact_laws import ContactLaw, MujocoContact, SoftContac
 from iddp_gym.dynamics.errors import SimulationError, UnsupportedModelError
 from iddp_gym.dynamics.gaps import nearest_points
 from iddp_gym.dynamics.interface import (
+    DIFFERENTIATE,
     NO_HESSIANS,
     OPEN_LOOP,
+    SIMULATE,
     Dynamics,
     Forces,
     Rollouts,
@@ -38,6 +40,10 @@ from iddp_gym.support import checks
 from iddp_gym.support.types import Array
 
 _EARTHS_GRAVITY = 9.81
+_LINEARIZE = {
+    "inverse": trajectories.linearize_by_inverse,
+    "forward": trajectories.linearize_by_forward,
+}
 
 
 class RobotDynamics(Dynamics):
@@ -184,8 +190,7 @@ class RobotDynamics(Dynamics):
         self, rollouts: Rollouts, feedback: Feedback = OPEN_LOOP, applied: Array | None = None
     ) -> None:
         force = np.empty((len(rollouts.states), 0)) if applied is None else applied
-        data, work = self._scratch()
-        trajectories.simulate(self._arrays, data, work, feedback, force, *rollouts)
+        trajectories.simulate(self._engine(), feedback, force, *rollouts)
 
     def differentiate(
         self,
@@ -196,10 +201,20 @@ class RobotDynamics(Dynamics):
         hessians: Array = NO_HESSIANS,
         derivatives: str = "inverse",
     ) -> bool:
-        inverse = derivatives == "inverse"
-        run = trajectories.linearize_by_inverse if inverse else trajectories.linearize_by_forward
-        data, work = self._scratch()
-        return run(self._arrays, data, work, states, controls, accelerations, jacobians, hessians)
+        run = _LINEARIZE[derivatives]
+        return bool(run(self._engine(), states, controls, accelerations, jacobians, hessians))
+
+    def addresses(self, derivatives: str) -> tuple[int, int] | None:
+        methods = self.simulate, self.differentiate
+        if tuple(getattr(method, "__func__", None) for method in methods) != _COMPILED_METHODS:
+            return None  # a subclass has its own
+        engine, known = self._engine(), self._bound.bindings
+        if derivatives not in known:
+            known[derivatives] = (
+                SIMULATE.bind_kernel(trajectories.simulate, engine),
+                DIFFERENTIATE.bind_kernel(_LINEARIZE[derivatives], engine),
+            )
+        return known[derivatives][0].address, known[derivatives][1].address
 
     def _differentiate_last_step(self, *along: Array) -> bool:
         self._scratch()[0].pool["solved"] = self._solves_once
@@ -214,9 +229,8 @@ class RobotDynamics(Dynamics):
         watching = pack(data._replace(watched=np.array(signs, np.float64)))
         out = np.empty((len(states), n + 3, n + self.nu))
         steps = batch.states[:, 0].copy(), batch.controls[:, 0], batch.accelerations[:, 0]
-        done = trajectories.linearize_by_inverse(
-            self._arrays, watching, work, *steps, out, NO_HESSIANS
-        )
+        watcher = pack(trajectories.Engine(self._arrays, watching, work))
+        done = trajectories.linearize_by_inverse(watcher, *steps, out, NO_HESSIANS)
         return (
             out[:, n:].copy()
             if done and batch.completed.all()
@@ -229,8 +243,17 @@ class RobotDynamics(Dynamics):
             self._local.scratch = make_scratch(self.model, self._arrays)
         return self._local.scratch[:2]
 
+    def _engine(self) -> trajectories.Engine:
+        if not hasattr(self._bound, "engine"):
+            self._bound.engine = pack(trajectories.Engine(self._arrays, *self._scratch()))
+            self._bound.bindings = {}
+        return self._bound.engine  # type: ignore[no-any-return]
+
     def _set_arrays(self, arrays: engine.Model) -> None:
         unlimited = arrays.dofs.copy()
         unlimited["force_range"] = UNLIMITED
-        self._arrays = pack(arrays)
+        self._arrays, self._bound = pack(arrays), threading.local()
         self._unactuated = pack(arrays._replace(dofs=unlimited, actuators=arrays.actuators[:0]))
+
+
+_COMPILED_METHODS = RobotDynamics.simulate, RobotDynamics.differentiate

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iddp_gym.engine.model import INDEX, REAL, Model, record
+from iddp_gym.compiled.records import INDEX, REAL, record
+from iddp_gym.engine.model import Model
 from iddp_gym.engine.regions import constraint_slot
 from iddp_gym.support.types import Array, Indices, Records
 
@@ -67,7 +68,7 @@ POOL = record(
     rows=INDEX,
     failed=np.bool_,  # it overflowed, or a collider gave no usable contact
     posed=np.bool_,  # whether MuJoCo's geoms are where this state puts them
-    solved=np.bool_,  # set from outside, if the next evaluation is the very one that was just solved
+    solved=np.bool_,  # set from outside, if the next evaluation is the one that was just solved
     colliders=np.int64,  # the addresses of the hooks, or zero
     mechanisms=np.int64,
 )

@@ -10,22 +10,13 @@ and equalities all act along one. A straight one has constant moments; a curved 
 the hook of `actuation/mechanisms.py`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from iddp_gym.compiled.records import INDEX, REAL, record
 from iddp_gym.support.types import Array, Indices, Records
-
-
-def record(**fields: Any) -> np.dtype[Any]:
-    """A structured type whose fields are attributes, with or without compilation."""
-    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
-
-
-# Unsigned, so that the compiler drops its handling of negative indices.
-INDEX = np.uint32
-REAL = np.float64
 
 SLIDE, HINGE, BALL = range(3)
 LINK = record(

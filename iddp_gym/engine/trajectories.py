@@ -1,4 +1,6 @@
-"""The kernels that Python calls for whole trajectories: simulate them, and differentiate them."""
+"""The kernels for whole trajectories: simulate them, and differentiate them."""
+
+from typing import NamedTuple
 
 from iddp_gym.compiled.jit import inline, kernel
 from iddp_gym.compiled.linalg import copy, copy_matrix, fill, inner, zero_matrix
@@ -19,11 +21,15 @@ DIVERGED = 1e20
 _FREE_STEP, _CONSTRAINED_STEP = 3e-7, 1e-7
 
 
+class Engine(NamedTuple):
+    m: Model
+    d: Data
+    w: Work
+
+
 @kernel
 def simulate(
-    m: Model,
-    d: Data,
-    w: Work,
+    engine: Engine,
     feedback: Feedback,
     applied: Array,
     states: Array,
@@ -31,12 +37,14 @@ def simulate(
     accelerations: Array,
     forces: Array,
     completed: Indices,
-) -> None:
+) -> int:
     """Roll out a batch from states[:, 0], turning open-loop `controls` into those applied.
 
     `completed` counts each rollout's steps before a failure. Single steps, plans and vector
-    environments all run this one kernel, so they agree to the last bit.
+    environments all run this one kernel, so they agree to the last bit. Returns the number of
+    rollouts that are whole.
     """
+    m, d, w, whole = engine.m, engine.d, engine.w, 0
     for b in range(len(states)):
         completed[b] = 0
         for k in range(controls.shape[1]):
@@ -58,28 +66,28 @@ def simulate(
             if not (solved and inner(x, x) < DIVERGED):
                 break
             completed[b] += 1
+        whole += completed[b] == controls.shape[1]
+    return whole
 
 
 @kernel
 def linearize_by_inverse(
-    m: Model, d: Data, w: Work, x: Array, u: Array, a: Array, jacobians: Array, hessians: Array
-) -> bool:
-    return _differentiate_trajectory(by_inverse_dynamics, m, d, w, x, u, a, jacobians, hessians)
+    e: Engine, x: Array, u: Array, a: Array, jacobians: Array, hessians: Array
+) -> int:
+    return int(_differentiate_trajectory(by_inverse_dynamics, e, x, u, a, jacobians, hessians))
 
 
 @kernel
 def linearize_by_forward(
-    m: Model, d: Data, w: Work, x: Array, u: Array, a: Array, jacobians: Array, hessians: Array
-) -> bool:
-    return _differentiate_trajectory(by_forward_dynamics, m, d, w, x, u, a, jacobians, hessians)
+    e: Engine, x: Array, u: Array, a: Array, jacobians: Array, hessians: Array
+) -> int:
+    return int(_differentiate_trajectory(by_forward_dynamics, e, x, u, a, jacobians, hessians))
 
 
 @inline
 def _differentiate_trajectory(
     differentiate: Differentiator,
-    m: Model,
-    d: Data,
-    w: Work,
+    engine: Engine,
     states: Array,
     controls: Array,
     accelerations: Array,
@@ -92,6 +100,7 @@ def _differentiate_trajectory(
     beside the point come from their own sensitivities, so no contact problem is solved. Three
     more rows in `jacobians` get the derivatives of the contact force that `d` watches.
     """
+    m, d, w = engine.m, engine.d, engine.w
     nx, nz = states.shape[1], jacobians.shape[2]
     x, u, a = w.inputs[:nx], w.inputs[nx:], w.accelerations
     for k in range(len(jacobians)):

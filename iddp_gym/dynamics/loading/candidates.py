@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from iddp_gym.engine.model import INDEX, REAL, record
+from iddp_gym.compiled.records import INDEX, REAL, record
 
 # Fields that the engine's CONSTRAINT has too, and then what the MJCF says of the law.
 GEOMETRY = ("kind", "first", "second", "report", "rows", "side", "offset", "bound", "lever")

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from iddp_gym.compiled.hooks import call_c
 from iddp_gym.compiled.jit import inline, stage
 from iddp_gym.compiled.linalg import fill
+from iddp_gym.compiled.records import INDEX, REAL, record
 from iddp_gym.compiled.rotations import from_matrix
 from iddp_gym.compiled.vectors import (
     Matrix,
@@ -31,7 +32,7 @@ from iddp_gym.compiled.vectors import (
     transpose,
 )
 from iddp_gym.engine.bodies.spatial import load6, velocity_at
-from iddp_gym.engine.model import INDEX, REAL, Model, record
+from iddp_gym.engine.model import Model
 from iddp_gym.engine.mujoco_calls import Simulator, pose_simulator
 from iddp_gym.support.types import Array, Indices, Record, Records
 

@@ -6,6 +6,7 @@ Each is a law in the body's own frame. Its rate along a joint is a central diffe
 import math
 
 from iddp_gym.compiled.jit import inline, stage
+from iddp_gym.compiled.records import INDEX, REAL, record
 from iddp_gym.compiled.vectors import (
     ZERO,
     Vector,
@@ -32,7 +33,7 @@ from iddp_gym.engine.bodies.spatial import (
     load6,
     velocity_at,
 )
-from iddp_gym.engine.model import INDEX, REAL, Model, record
+from iddp_gym.engine.model import Model
 from iddp_gym.support.types import Array, Record, Records
 
 LIFT, BOX_DRAG, ELLIPSOID_DRAG = range(3)

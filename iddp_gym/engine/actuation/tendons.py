@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from iddp_gym.compiled.jit import stage
-from iddp_gym.engine.model import INDEX, REAL, record
+from iddp_gym.compiled.records import INDEX, REAL, record
 from iddp_gym.support.types import Records
 
 SPRING = record(transmission=INDEX, stiffness=REAL, slack=(REAL, 2), damping=REAL, cable=np.bool_)

@@ -10,14 +10,18 @@ import numpy as np
 
 from iddp_gym.costs.cost import BoundCost
 from iddp_gym.dynamics.interface import NO_HESSIANS, Dynamics, Rollouts
-from iddp_gym.planners.solver.box_qp import make_box_qp
+from iddp_gym.planners.solver.local_model import (
+    STATE_SHARE,
+    UNIT,
+    arrange_compiled,
+    make_local_model,
+)
 from iddp_gym.planners.solver.riccati import (
     Solution,
     Stages,
-    make_sweep,
     predict,
     respond,
-    sweep_backward,
+    sweep_backward_compiled,
 )
 from iddp_gym.planners.solver.trajectory import Trajectory
 from iddp_gym.support.threads import side_by_side, usable
@@ -43,16 +47,12 @@ class Step(NamedTuple):
 class BackwardPass:
     """Owns the derivatives' arrays for one horizon.
 
-    When the cost uses the previous control, the recursion runs on the wider state (x, previous u).
-
     Attributes:
         jacobians: the dynamics' own, ∂x'/∂(x, u).
-        stages: the model that the recursion reads.
-        unit: the size of the cost's own l_uu, on which regularisation is scaled.
+        stages: what the recursion reads: the arrays of `model`, unless they are amended.
     """
 
     stages: Stages
-    unit: float
 
     def __init__(
         self,
@@ -67,37 +67,46 @@ class BackwardPass:
         self._threads = threads
         n, nu, memory = dynamics.space.tangent_size, dynamics.nu, cost.memory
         self.gain_shape = horizon, nu, n + memory
-        self.jacobians = np.zeros((horizon, n, n + nu))
-        self._gradients = np.zeros((horizon + 1, n + nu + memory))
-        self._hessians = np.zeros((horizon + 1, n + nu + memory, n + nu + memory))
-        self._factors = np.zeros((horizon, nu, nu))
+        self.model = make_local_model(horizon, n, dynamics.control_range, memory)
+        self.jacobians = self.model.jacobians
+        self._of_cost = self.model.gradients, self.model.hessians
         self._window, self._tensors = horizon, NO_HESSIANS
         if second_order:
             self._window = min(horizon, max(1, int(WINDOW_BYTES / (8 * n * (n + nu) ** 2))))
             self._tensors = np.zeros((self._window, n + nu, n, n + nu))
-        self._places: Indices = np.r_[:n, n + memory : n + memory + nu, n : n + memory]
-        self._columns = self._places[: n + nu]
-        self._sweep, self._qp = make_sweep(n + memory, nu), make_box_qp(nu)
+        self._columns = self.model.places[: n + nu]
+
+    @property
+    def unit(self) -> float:
+        """Of regularisation."""
+        return float(self.model.scales[UNIT])
 
     def linearize(self, trajectory: Trajectory) -> bool:
         self._trajectory = trajectory
         exact, whole = len(self._tensors) > 0, self._window == len(self.jacobians)
 
         def differentiate_cost() -> bool:
-            self._cost.differentiate(*trajectory.samples, self._gradients, self._hessians, exact)
+            self._cost.differentiate(*trajectory.samples, *self._of_cost, exact)
             return True
 
         tensors = self._tensors if whole else NO_HESSIANS
         done = self._differentiate(slice(0, len(self.jacobians)), tensors, differentiate_cost)
-        self._set_stages(trajectory, _NO_GAPS)
+        arrange_compiled(self.model, trajectory.cost)
+        self.adopt(trajectory)
         return done
 
     def linearize_across_gaps(self, nodes: Trajectory, steps: Rollouts, gaps: Array) -> bool:
         """A Gauss-Newton model about `nodes`, from each of which one of `steps` was taken."""
-        self._cost.differentiate(*nodes.samples, self._gradients, self._hessians, False)
+        self._cost.differentiate(*nodes.samples, *self._of_cost, False)
         done = all(map(self.differentiate_step, *steps[:3], self.jacobians))
-        self._set_stages(nodes, np.pad(gaps, ((0, 0), (0, self._cost.memory))))
+        arrange_compiled(self.model, nodes.cost)
+        self.adopt(nodes, np.pad(gaps, ((0, 0), (0, self._cost.memory))))
         return done
+
+    def adopt(self, trajectory: Trajectory, gaps: Array = _NO_GAPS) -> None:
+        """Solve about this trajectory, whose derivatives `model` holds."""
+        m = self.model
+        self.stages = Stages(m.F, m.l_z, m.l_zz, trajectory.controls, gaps)
 
     def differentiate_step(
         self, states: Array, controls: Array, accelerations: Array, out: Array
@@ -118,7 +127,7 @@ class BackwardPass:
 
     def places(self, columns: Indices) -> Indices:
         """Where entries of the cost's z = (x, u, previous u) lie in the model's."""
-        return self._places[columns]
+        return self.model.places[columns]
 
     def use_jacobians(self, steps: Indices, jacobians: Array) -> None:
         """Put these in the model, in place of the dynamics' own at those steps."""
@@ -128,36 +137,22 @@ class BackwardPass:
 
     def solve(self, regularization: float, second_order: float = 0.0) -> Step | None:
         """With this share of the dynamics' second derivatives. None where Q_uu is not definite."""
-        stages, s, (horizon, nu, n) = self.stages, self._sweep, self.gain_shape
-        s.v[:, 0], s.V[:], s.totals[:] = stages.l_z[-1, :n], stages.l_zz[-1, :n, :n], 0.0
-        out = Solution(
-            np.empty((horizon, nu)),
-            np.empty(self.gain_shape),
-            np.empty((horizon, n)),
-            self._factors,
-        )
-        limits, of_states = self._dynamics.control_range, regularization * self._state_share
-        rest = float(second_order), self._columns, limits, regularization, of_states
-        if second_order:
-            definite = all(
-                tensors is not None
-                and sweep_backward(
-                    s,
-                    self._qp,
-                    Stages(*(part[at] for part in stages)),
-                    tensors,
-                    *rest,
-                    Solution(*(part[at] for part in out)),
-                )
-                for at, tensors in self._windows()
-            )
-        else:
-            definite = sweep_backward(s, self._qp, stages, NO_HESSIANS, *rest, out)
-        slope, bend, gradient = s.totals.tolist()
-        if not (definite and math.isfinite(slope + bend + s.V.sum())):
-            return None
+        m, (horizon, nu, n) = self.model, self.gain_shape
+        parts = np.empty((horizon, nu)), np.empty(self.gain_shape), np.empty((horizon, n))
+        out, of_states = Solution(*parts, m.factors), regularization * m.scales[STATE_SHARE]
+        rest = float(second_order), self._columns, m.control_range, regularization, of_states
+        for at, tensors in self._windows() if second_order else [(None, NO_HESSIANS)]:
+            stages, rows = self.stages, out
+            if at is not None and at != slice(0, horizon):
+                with_end = slice(at.start, at.stop + (at.stop == horizon))
+                stages = Stages(stages.F[at], *(part[with_end] for part in stages[1:]))
+                rows = Solution(*(part[at] for part in out))
+            if tensors is None or not sweep_backward_compiled(
+                m.sweep, m.qp, stages, tensors, *rest, rows
+            ):
+                return None
         costates = out.costates[:, : n - self._cost.memory]
-        return Step(out.feedforward, out.gains, costates, slope, bend, gradient)
+        return Step(out.feedforward, out.gains, costates, *m.sweep.totals.tolist())
 
     def forecast(self, step: Step) -> tuple[Array, float, float]:
         """The model's δz along a step, in the cost's order; and its cost's slope and curvature."""
@@ -165,7 +160,7 @@ class BackwardPass:
         predict(self.stages, step.feedforward, step.gains, changes)
         slope = np.vdot(self.stages.l_z, changes)
         curvature = 0.5 * np.vdot(changes, self.stages.l_zz @ changes[:, :, None])
-        return changes[:, self._places], float(slope), float(curvature)
+        return changes[:, self.model.places], float(slope), float(curvature)
 
     def coupling(self, step: Step, steps: Indices, slopes: Array) -> tuple[Array, Array]:
         """For linear functions slopes[c]·δz[steps[c]], about the step that was solved last.
@@ -176,7 +171,7 @@ class BackwardPass:
         wide = np.zeros((len(slopes), self.stages.F.shape[2]))
         wide[:, self._columns] = slopes
         pulls, moves = np.zeros((2, len(steps), *step.feedforward.shape))
-        solution = Solution(step.feedforward, step.gains, _NO_GAPS, self._factors)
+        solution = Solution(step.feedforward, step.gains, _NO_GAPS, self.model.factors)
         respond(self.stages.F, solution, steps, wide, pulls, moves, np.empty(wide.shape[1]))
         pulls, moves = pulls.reshape(len(steps), -1), moves.reshape(len(steps), -1)
         return pulls @ step.feedforward.ravel(), pulls @ moves.T
@@ -211,26 +206,3 @@ class BackwardPass:
             *(functools.partial(differentiate, at) for at in parts),
         ]
         return all(side_by_side(lambda work: work(), works, self._threads))
-
-    def _set_stages(self, path: Trajectory, gaps: Array) -> None:
-        model = self.jacobians, self._gradients, self._hessians
-        self.stages = Stages(
-            *(self._widened() if self._cost.memory else model), path.controls, gaps
-        )
-        n, nu = self._dynamics.space.tangent_size, self._dynamics.nu
-        self.unit = float(self._hessians[0].diagonal()[n : n + nu].sum()) / max(nu, 1) or 1e-3
-        # Most of what the model misses bends with the states, which damping the controls alone
-        # cannot restrain in a sensitive system. This scale is free of the controls' units.
-        self._state_share = path.cost / len(self.jacobians) / self.unit
-
-    def _widened(self) -> tuple[Array, Array, Array]:
-        horizon, nu, wide = self.gain_shape
-        n = wide - nu
-        jacobians = np.zeros((horizon, wide, wide + nu))
-        jacobians[:, :n, self._columns], jacobians[:, n:, wide:] = self.jacobians, np.eye(nu)
-        order = self._places  # the swap is its own inverse
-        return (
-            jacobians,
-            self._gradients.take(order, 1),
-            self._hessians.take(order, 1).take(order, 2),
-        )

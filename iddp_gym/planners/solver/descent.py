@@ -1,6 +1,5 @@
-"""The DDP iteration: linearise, backward pass, line search, and the rules for stopping."""
+"""Improves a trajectory: starts the compiled iteration, and does for it what needs Python."""
 
-import dataclasses
 import functools
 import math
 import time
@@ -13,28 +12,32 @@ import numpy as np
 from iddp_gym.dynamics.interface import DERIVATIVES, OPEN_LOOP, Dynamics
 from iddp_gym.engine.feedback import Feedback
 from iddp_gym.planners.solver.backward_pass import BackwardPass, Step
+from iddp_gym.planners.solver.iteration import JUDGE, STRENGTHEN, descend
 from iddp_gym.planners.solver.kinks import Kinks
 from iddp_gym.planners.solver.lagrangian import Lagrangian
-from iddp_gym.planners.solver.momentum import Momentum
-from iddp_gym.planners.solver.pace import Pace, promising_length
+from iddp_gym.planners.solver.pace import Pace
 from iddp_gym.planners.solver.saturation import releases
-from iddp_gym.planners.solver.status import Iteration, Status
+from iddp_gym.planners.solver.status import STATUSES, Iteration, Status
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, repriced, roll_out
+from iddp_gym.planners.solver.verdict import CRAWL
 from iddp_gym.planners.solver.walls import Wall, foresee
+from iddp_gym.planners.solver.workspace import (
+    AHEAD,
+    FRESH,
+    HISTORY,
+    KEPT,
+    NOW,
+    REJECTED,
+    TRIAL,
+    make_workspace,
+)
 from iddp_gym.support import checks
 from iddp_gym.support.threads import side_by_side, usable
 from iddp_gym.support.types import Array
 
 METHODS = ("ilqr", "ddp")
-
-# The shares of the dynamics' second derivatives that DDP tries, until Q_uu is definite. Each
-# gives a mean of Newton's model and Gauss-Newton's, so its step goes downhill.
-_SECOND_ORDER_SHARES = (1.0, 0.5, 0.25, 0.125, 0.03)
-_SUFFICIENT_DECREASE = 1e-4
-_ROUNDING = 1e-24  # of the first cost: what is left where the optimum costs nothing
-_RESOLUTION = 1e-15  # of the cost: a smaller gain cannot be seen
-_NO_EFFECT = 1e-12  # of the cost, for a unit of a control
-_CRAWL = 10  # iterations over which the cost must fall by the tolerance
+# Where nothing collides or has limits, kinks are looked for only after a step this short.
+_SUSPICIOUS_STEP = 0.1
 
 
 @dataclass
@@ -46,8 +49,8 @@ class Candidate:
     gains: Array = field(default_factory=lambda: OPEN_LOOP.gains)  # none before a backward pass
     status: Status = Status.ITERATION_LIMIT
     history: list[Iteration] = field(default_factory=list)
-    step: Step | None = None  # the backward pass about `trajectory`, if it is done
     released: bool = False  # whether the last iteration took controls out of saturation
+    prepared: bool = False  # whether the gains are about this very trajectory
 
     def __post_init__(self) -> None:
         self.initial_cost = self.cost
@@ -86,15 +89,16 @@ class Descent:
         cost = self._cost = lagrangian.cost
         self.dynamics, self._lagrangian, self._rest = dynamics, lagrangian, rest
         self._second_order = checks.choice("method", method, METHODS) == "ddp"
-        checks.choice("derivatives", derivatives, DERIVATIVES)
+        self._derivatives = checks.choice("derivatives", derivatives, DERIVATIVES)
         self.tolerance = checks.nonnegative("tolerance", tolerance)
         self._threads, self._thorough = checks.count("threads", threads), thorough
         self._backward = BackwardPass(
             dynamics, cost, horizon, self._second_order, derivatives, threads
         )
-        self._kinks, self._momentum = Kinks(dynamics, self._backward), Momentum(dynamics, cost)
-        self._linearized: Trajectory | None = None
-        self._walls: list[Wall] = []
+        self._kinks, self._walls = Kinks(dynamics, self._backward), list[Wall]()
+        self._w = make_workspace(dynamics, self._backward.model, threads)
+        self._ticks = cost.stride * np.arange(horizon + 1)
+        self._held: Trajectory | None = None  # the one that is NOW in the workspace
 
     def improve(
         self,
@@ -109,182 +113,140 @@ class Descent:
 
         Past the deadline it stops at once, with the gains that produced that trajectory.
         """
-        stopped = False
-        for remaining in range(iterations, -1 if final_gains else 0, -1):
-            if candidate.status != Status.ITERATION_LIMIT:
+        going_on, history = Status.ITERATION_LIMIT, candidate.history
+        if candidate.status != going_on and not (final_gains and candidate.prepared):
+            return
+        self._load(candidate, start)
+        end, stopped = len(history) + iterations, False
+        at_once = 1 if callback or deadline < math.inf else HISTORY
+        while candidate.status == going_on:
+            count = 0 if stopped else min(at_once, end - len(history))
+            if not (count or final_gains):
                 break
-            if time.perf_counter() >= deadline and candidate.history:
+            if time.perf_counter() >= deadline and history:
                 candidate.status = Status.DEADLINE
                 break
-            may_step = remaining > 0 and not stopped
-            if not (may_step and self._leap(candidate, start)):
-                self._iterate(candidate, start, may_step)
-            if candidate.status == Status.ITERATION_LIMIT and stopped:
-                candidate.status = Status.CALLBACK
-            elif candidate.status == Status.ITERATION_LIMIT and may_step and callback:
-                stopped = bool(callback(candidate.history[-1]))
+            self._descend(candidate, count or JUDGE)
+            if not count:
+                break
+            stopped = bool(callback and candidate.status == going_on and callback(history[-1]))
+        if stopped and candidate.status == going_on:
+            candidate.status = Status.CALLBACK
         # Regularisation shortens steps, but it would also take the strength out of the feedback.
-        if (
-            final_gains
-            and candidate.step
-            and (candidate.pace.regularization or self._kinks.known)
-            and time.perf_counter() < deadline
-            and self._linearize(candidate)
-        ):
-            step = self._step(candidate, 0.0, hold=False)[0]
-            candidate.gains = (step or candidate.step).gains
+        weakened = self._w.paces[0]["regularization"] or self._kinks.known
+        prepared = self._w.progress[0]["prepared"]
+        if final_gains and prepared and weakened and time.perf_counter() < deadline:
+            descend(self._w, STRENGTHEN)
+        self._unload(candidate)
 
-    def _iterate(self, candidate: Candidate, start: Start, may_step: bool) -> None:
-        """Give the candidate a status that ends it, or else, if allowed, one iteration."""
-        if failure := self._prepare_step(candidate):
-            candidate.status = failure
-            return
-        step, regularization = candidate.step, candidate.pace.regularization
-        assert step is not None
-        verdict, released = self._verdict(candidate, step), None
-        if verdict or (may_step and not candidate.released):
-            released = self._released(candidate, step, start, stuck=verdict is not None)
-        if verdict and not released:
-            candidate.status = verdict
-        elif may_step:
-            length, new = (1.0, released) if released else self._take(candidate, step, start)
-            candidate.trajectory, candidate.step, candidate.released = new, None, bool(released)
-            candidate.pace = Pace(unit=candidate.pace.unit) if released else candidate.pace
-            candidate.history.append(Iteration(new.cost, length, regularization, step.gradient))
+    def _descend(self, candidate: Candidate, count: int) -> None:
+        descend(self._w, count)
+        status, done = self._w.progress.item()[:2]
+        candidate.status = STATUSES[status]
+        for n in range(len(candidate.history), done):
+            candidate.history.append(Iteration(*self._w.history[n % HISTORY].tolist()))
 
-    def _prepare_step(self, candidate: Candidate) -> Status | None:
-        """Why there is no step, if there is none."""
-        if not self._linearize(candidate):
-            return Status.NO_DERIVATIVES
-        if candidate.step is None:
-            found = self._step(candidate, candidate.pace.regularization)
-            candidate.step, candidate.pace.regularization = found
-            if candidate.step is None:
-                finite = all(math.isfinite(part.sum()) for part in self._backward.stages)
-                return Status.OVER_REGULARIZED if finite else Status.NO_DERIVATIVES
-            candidate.gains = candidate.step.gains
-        return None
+    def _load(self, candidate: Candidate, start: Start) -> None:
+        w, pace, history, self._start = self._w, candidate.pace, candidate.history, start
+        linearized = w.progress[0]["linearized"] if self._held is candidate.trajectory else -1
+        if self._held is not candidate.trajectory:
+            self._store(candidate.trajectory, NOW)
+            w.states[TRIAL:, 0], w.previous[0] = start.state, start.previous_control
+            np.add(self._ticks, start.step, out=w.clock)
+            if w.momentum[0]["pending"]:
+                self._store(repriced(self._cost, start, self._path(AHEAD)), AHEAD)
+        self._held, w.paces[0] = None, (pace.regularization, pace.reach, pace.unit)
+        state = STATUSES.index(candidate.status), len(history), candidate.released
+        w.progress[0] = *state, candidate.prepared, False, linearized, candidate.initial_cost
+        for n in range(max(0, len(history) - CRAWL - 1), len(history)):
+            w.history[n % HISTORY] = history[n]
+        tables = self._cost.addresses()
+        engine = tables and self.dynamics.addresses(self._derivatives)
+        addresses = (*engine, *tables) if engine and tables else (0, 0, 0, 0)
+        trials = min(usable(self._threads), len(w.states) - TRIAL)
+        manner = self._advised, self._second_order, self._thorough, self.tolerance
+        w.setup[0] = id(self), *addresses, trials, *manner
 
-    def _step(
-        self, candidate: Candidate, regularization: float, hold: bool = True
-    ) -> tuple[Step | None, float]:
-        """The backward pass with this regularisation, or with as much more as makes it definite."""
+    def _unload(self, candidate: Candidate) -> None:
+        w, pace = self._w, candidate.pace
+        _, _, candidate.released, candidate.prepared, stepped, _, _ = w.progress.item()
+        pace.regularization, pace.reach, pace.unit = w.paces.item(0)
+        if w.costs[NOW] != candidate.cost:
+            candidate.trajectory = self._path(NOW)
+        if stepped:
+            candidate.gains = w.gains[KEPT].copy()
+        self._held = candidate.trajectory
 
-        def solve(regularization: float, share: float = 0.0) -> Step | None:
-            sweep = functools.partial(self._backward.solve, regularization, share)
-            return foresee(self._backward, self._walls, lambda: self._kinks.blend(sweep, hold))
+    @property
+    def _advised(self) -> bool:
+        return bool(self._second_order or self._kinks.known or self._lagrangian.constraints)
 
-        for share in _SECOND_ORDER_SHARES if self._second_order else ():
-            if step := solve(regularization, share):
-                # Just short of losing definiteness, a step is far too long.
-                safer = solve(regularization, 0.5 * share) if share < 1.0 else None
-                return safer or step, regularization
-        return candidate.pace.least_definite(solve, regularization)
+    def _path(self, slot: int) -> Trajectory:
+        w, start, done = self._w, self._start, int(self._w.completed[slot])
+        states, controls = w.states[slot, : done + 1].copy(), w.controls[slot, :done].copy()
+        samples = self._cost.samples(states, controls, start.previous_control, start.step)
+        kept = w.accelerations[slot, :done].copy(), samples, w.stage_costs[slot, :, 0].copy()
+        return Trajectory(states, controls, *kept, float(w.costs[slot]))
 
-    def _linearize(self, candidate: Candidate) -> bool:
-        if self._linearized is not candidate.trajectory:
-            done = self._backward.linearize(candidate.trajectory)
-            self._linearized = candidate.trajectory if done else None
-            candidate.pace.unit = self._backward.unit
-            self._walls = self._lagrangian.walls(candidate.trajectory)
-            if done and self._kinks.known:
-                self._kinks.carry_to(candidate.trajectory)
-        return self._linearized is not None
+    def _store(self, path: Trajectory, slot: int) -> None:
+        w, done = self._w, len(path.controls)
+        w.states[slot, : done + 1], w.controls[slot, :done] = path.states, path.controls
+        w.accelerations[slot, :done] = path.accelerations
+        w.stage_costs[slot, : done + 1, 0] = path.stage_costs
+        w.completed[slot], w.costs[slot] = done, path.cost
 
-    def _verdict(self, candidate: Candidate, step: Step) -> Status | None:
-        """Why to stop here, if there is a reason."""
-        allowed = self.tolerance * candidate.cost + _ROUNDING * candidate.initial_cost
-        history, expected = candidate.history, step.expected_decrease(1.0)
-        if expected <= allowed and self._stationary(candidate, allowed):
-            if not history and self._flat(candidate, step):
-                return Status.FLAT
-            return Status.ON_A_KINK if self._kinks.active else Status.CONVERGED
-        failures = sum(iteration.step_length == 0.0 for iteration in history[-_CRAWL:])
-        if candidate.pace.regularization and expected <= _RESOLUTION * candidate.cost:
-            return Status.LINE_SEARCH_FAILED if failures else Status.OVER_REGULARIZED
-        if len(history) <= _CRAWL or history[-_CRAWL - 1].cost - candidate.cost > allowed:
-            return None
-        if candidate.pace.regularization < history[-_CRAWL].regularization:
-            return None  # the steps are still growing
-        return Status.LINE_SEARCH_FAILED if 2 * failures > _CRAWL else Status.STALLED
+    def _kept_step(self) -> Step:
+        w, n = self._w, self.dynamics.space.tangent_size
+        parts = w.feedforward[KEPT], w.gains[KEPT], w.costates[KEPT, :, :n]
+        return Step(*parts, *w.totals[KEPT].tolist())
 
-    def _flat(self, candidate: Candidate, step: Step) -> bool:
-        """Whether something is left to pay, on which no control has any effect."""
-        by_controls = self._backward.jacobians[:, :, self.dynamics.space.tangent_size :]
-        effects = np.abs(step.costates[:, None] @ by_controls)
-        return bool(
-            effects.max(initial=0.0) < _NO_EFFECT * candidate.trajectory.stage_costs[1:].sum()
-        )
+    # The kernel calls the methods below, by name.
 
-    def _stationary(self, candidate: Candidate, allowed: float) -> bool:
-        """Judged without regularisation, which makes any step look small."""
-        if not candidate.pace.regularization:
-            return True
-        step, needed = self._step(candidate, 0.0, hold=False)
-        definite = needed <= candidate.pace.least
-        return definite and step is not None and step.expected_decrease(1.0) <= allowed
+    def _roll_out(self, count: int, about: int, step: int) -> int:
+        w = self._w
+        law = Feedback(w.states[about], w.controls[about], w.gains[step])
 
-    def _released(
-        self, candidate: Candidate, step: Step, start: Start, stuck: bool
-    ) -> Trajectory | None:
-        """A cheaper trajectory in which controls have left saturation, if there is one."""
-        path, model = candidate.trajectory, (self._backward.jacobians, step)
-        for law in releases(self.dynamics, path, *model, stuck, self._rest):
-            new = roll_out(self.dynamics, self._cost, start, law.controls, law)
+        def attempt(slot: int) -> None:
+            controls = w.controls[slot]
+            self._store(roll_out(self.dynamics, self._cost, self._start, controls, law), slot)
+
+        return len(side_by_side(attempt, range(TRIAL, TRIAL + count), count))
+
+    def _linearize(self, slot: int) -> bool:
+        path = self._path(slot)
+        done, self._walls = self._backward.linearize(path), self._lagrangian.walls(path)
+        if done and self._kinks.known:
+            self._kinks.carry_to(path)
+            self._w.setup["advised"] = self._advised
+        return done
+
+    def _solve(self, regularization: float, share: float, hold: int) -> bool:
+        w, sweep = self._w, functools.partial(self._backward.solve, regularization, share)
+        step = foresee(self._backward, self._walls, lambda: self._kinks.blend(sweep, bool(hold)))
+        if step is not None:
+            w.feedforward[FRESH], w.gains[FRESH], w.totals[FRESH] = *step[:2], step[3:]
+            w.costates[FRESH, :, : step.costates.shape[1]] = step.costates
+        return step is not None
+
+    def _on_a_kink(self) -> bool:
+        return self._kinks.active
+
+    def _learn(self, length: float) -> bool:
+        """Whether the last trial that was rejected shows a new kink."""
+        if not (self.dynamics.constrained or self._kinks.known or length < _SUSPICIOUS_STEP):
+            return False
+        path = self._path(NOW)
+        if learned := self._kinks.learn(path, self._kept_step(), self._path(REJECTED)):
+            self._backward.adopt(path)
+            self._w.setup["advised"] = True
+        return learned
+
+    def _release(self, stuck: int) -> bool:
+        """Whether taking controls out of saturation gives a cheaper TRIAL."""
+        path, model = self._path(NOW), (self._backward.jacobians, self._kept_step())
+        for law in releases(self.dynamics, path, *model, bool(stuck), self._rest):
+            new = roll_out(self.dynamics, self._cost, self._start, law.controls, law)
             if path.cost - new.cost > self.tolerance * path.cost:
-                return new
-        return None
-
-    def _leap(self, candidate: Candidate, start: Start) -> bool:
-        """An iteration from where the momentum leads, if that is pending."""
-        ahead, self._momentum.ahead = self._momentum.ahead, None
-        if ahead is None:
-            return False
-        trial = Candidate(repriced(self._cost, start, ahead), dataclasses.replace(candidate.pace))
-        if self._prepare_step(trial) or trial.step is None:
-            return False
-        length, new, _ = self._search_line(trial, trial.step, start)
-        gain = candidate.cost - new.cost
-        if gain > 0.0:
-            candidate.trajectory = self._momentum.carry(start, new, trial.gains, length, gain)
-            candidate.gains, candidate.step = trial.gains, None
-        else:
-            self._momentum.carry(start, candidate.trajectory, trial.gains, 0.0, math.inf)
-        record = length * (gain > 0.0), trial.pace.regularization, trial.step.gradient
-        candidate.history.append(Iteration(candidate.cost, *record))
-        return True
-
-    def _take(self, candidate: Candidate, step: Step, start: Start) -> tuple[float, Trajectory]:
-        old, pace = candidate.trajectory, candidate.pace
-        length, new, rejected = self._search_line(candidate, step, start)
-        gain = old.cost - new.cost
-        if self._thorough and rejected and self._kinks.learn(old, step, rejected) and length < 0.5:
-            pace.reach = 0.5  # the model was at fault, and it has been mended
-        else:
-            pace.adapt(length, length and promising_length(step, length, gain))
-        if self._thorough:
-            new = self._momentum.carry(start, new, step.gains, length, gain)
-        return length, new
-
-    def _search_line(
-        self, candidate: Candidate, step: Step, start: Start
-    ) -> tuple[float, Trajectory, Trajectory | None]:
-        """The first length that lowers the cost, its trajectory, and the last one rejected.
-
-        Spare threads try the next lengths early.
-        """
-        old, law, rejected = candidate.trajectory, candidate.law, None
-        lengths, width = candidate.pace.lengths(), usable(self._threads)
-
-        def attempt(length: float) -> Trajectory:
-            controls = old.controls + length * step.feedforward
-            return roll_out(self.dynamics, self._cost, start, controls, law)
-
-        for first in range(0, len(lengths), width):
-            batch = lengths[first : first + width]
-            for length, new in zip(batch, side_by_side(attempt, batch, width), strict=True):
-                enough = _SUFFICIENT_DECREASE * step.expected_decrease(length)
-                if old.cost - new.cost > max(0.0, enough):
-                    return length, new, rejected
-                rejected = new
-        return 0.0, old, rejected
+                self._store(new, TRIAL)
+                return True
+        return False

@@ -4,13 +4,15 @@ With n states, nu controls and z = (x, u): F[k] = ∂x'/∂z, l_z and l_zz are t
 Q is the cost of a step plus the value after it, and v and V are the value's gradient and Hessian.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from iddp_gym.compiled.jit import inline, kernel
+from iddp_gym.compiled.jit import inline, kernel, stage
 from iddp_gym.compiled.linalg import cholesky_solve, cholesky_solve_columns, copy, fill, inner
 from iddp_gym.compiled.products import lower_product, transposed_product
+from iddp_gym.compiled.views import flat
 from iddp_gym.planners.solver.box_qp import BoxQP, solve_box_qp
 from iddp_gym.support.types import Array, Indices
 
@@ -55,7 +57,7 @@ def make_sweep(n: int, nu: int) -> Sweep:
     return Sweep(*(np.zeros(shape) for shape in shapes))
 
 
-@kernel
+@stage
 def sweep_backward(
     s: Sweep,
     qp: BoxQP,
@@ -71,11 +73,17 @@ def sweep_backward(
     """Carry v and V back over these steps. False where Q_uu + regularization is not definite.
 
     The regularisations weigh ½ |δu|² and ½ |δx|² in the model's cost. `F_z`, unless empty, holds
-    the dynamics' second derivatives in the entries `columns` of z, of which `share` is used.
+    the dynamics' second derivatives in the entries `columns` of z, of which `share` is used. If
+    the cost has a row more than there are steps, v and V start from it.
     """
     F, l_z, l_zz, controls, gaps = stages
     n, nu = len(s.V), controls.shape[1]
     Q_z, Q_zz = s.Q_z[0], s.Q_zz
+    if len(l_z) > len(F):
+        fill(s.totals, 0.0)
+        for j in range(n):
+            s.v[j, 0] = l_z[len(F), j]
+            copy(l_zz[len(F), j, :n], s.V[j])
     for k in range(len(F) - 1, -1, -1):
         for j in range(n):
             if len(gaps):
@@ -123,7 +131,10 @@ def sweep_backward(
         for i in range(n):
             for j in range(i):
                 s.V[j, i] = s.V[i, j]
-    return True
+    return math.isfinite(s.totals[SLOPE] + s.totals[CURVATURE] + inner(flat(s.V), flat(s.V)))
+
+
+sweep_backward_compiled = kernel(sweep_backward)
 
 
 @kernel

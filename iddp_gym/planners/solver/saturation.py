@@ -30,8 +30,6 @@ def releases(
     `rest` is tried first if most are saturated, since later servos undo what one step is given.
     """
     acting = jacobians[:, :, dynamics.space.tangent_size :].any(axis=1)
-    if acting.all():
-        return
     if rest is not None and (stuck or acting.mean() < 0.5):
         yield Feedback(path.states, rest, step.gains[:0])
     steps, entries = np.tile(np.nonzero(~acting | (stuck & ~acting.all(axis=0))), 2)

@@ -15,7 +15,7 @@ from iddp_gym.engine.feedback import Feedback, close_loop_compiled
 from iddp_gym.planners.solver.backward_pass import BackwardPass, Step
 from iddp_gym.planners.solver.budget import Budget
 from iddp_gym.planners.solver.lagrangian import Lagrangian
-from iddp_gym.planners.solver.pace import Pace
+from iddp_gym.planners.solver.pace import Pace, adapt, least_definite, shorter
 from iddp_gym.planners.solver.status import Iteration
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, priced, single_steps
 from iddp_gym.planners.solver.walls import foresee
@@ -72,24 +72,26 @@ class Shooting:
         old, pace = self._nodes, self._pace
         if not self._backward.linearize_across_gaps(*old):
             return None
-        pace.unit, walls = self._backward.unit, self._lagrangian.walls(old.path)
-
-        def solve(regularization: float) -> Step | None:
-            return foresee(self._backward, walls, lambda: self._backward.solve(regularization))
-
-        step, pace.regularization = pace.least_definite(solve, pace.regularization)
-        if step is None:
+        pace.unit, self._walls = self._backward.unit, self._lagrangian.walls(old.path)
+        _, pace.regularization = least_definite(Shooting._solve, self, pace, pace.regularization)
+        if (step := self._step) is None:
             return None
-        self._gains, regularization, taken = step.gains, pace.regularization, 0.0
+        self._gains, regularization, taken = step.gains, pace.regularization, pace.reach
         _, slope, curvature = self._backward.forecast(step)
         size = abs(slope) + curvature
-        for length in pace.lengths():
-            new, change = self._attempt(step, length), length * (slope + length * curvature)
-            if new and new.path.cost - old.path.cost <= change + _MISS * length * size:
-                self._nodes, taken = new, length
+        while taken:
+            new, change = self._attempt(step, taken), taken * (slope + taken * curvature)
+            if new and new.path.cost - old.path.cost <= change + _MISS * taken * size:
+                self._nodes = new
                 break
-        pace.adapt(taken, math.inf)
+            taken = shorter(pace, taken)
+        adapt(pace, taken, math.inf)
         return Iteration(self._nodes.path.cost, taken, regularization, step.gradient)
+
+    def _solve(self, regularization: float) -> bool:
+        backward = self._backward
+        self._step = foresee(backward, self._walls, lambda: backward.solve(regularization))
+        return self._step is not None
 
     def _attempt(self, step: Step, length: float) -> _Nodes | None:
         dynamics, old, space = self._dynamics, self._nodes, self._dynamics.space

@@ -40,6 +40,9 @@ class Status(enum.StrEnum):
         return self.startswith("stopped")
 
 
+STATUSES = tuple(Status)  # a kernel knows one by its place here
+
+
 class Iteration(NamedTuple):
     """One iteration's cost after its step; the step length is zero if none was taken."""
 
