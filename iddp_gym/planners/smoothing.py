@@ -16,7 +16,7 @@ _MOST_WIDTHS = 100
 # carries the robot's weight across this share of the robot's size.
 _CUSHION = 0.02
 _NARROWING = 75.0  # from the first width to the last
-_DOUBLINGS = 5
+_DOUBLINGS, _HALVINGS = 5, 3
 
 
 def checked_smoothing(smoothing: Any) -> str | tuple[float, ...] | None:
@@ -44,7 +44,8 @@ def schedule_of(smoothing: Any, dynamics: Dynamics, stages: int) -> Schedule:
         return Schedule()
     work = _CUSHION * dynamics.force_scale * _size(dynamics)
     first = np.sqrt(work / _compliance(dynamics))
-    return Schedule(tuple(np.geomspace(first, first / _NARROWING, stages).tolist()), _DOUBLINGS)
+    widths = np.geomspace(first, first / _NARROWING, stages)
+    return Schedule(tuple(widths.tolist()), _DOUBLINGS, _HALVINGS)
 
 
 def _size(dynamics: RobotDynamics) -> float:

@@ -16,7 +16,7 @@ from iddp_gym.planners.first_guess import Holding
 from iddp_gym.planners.noise import control_reach, held_noise
 from iddp_gym.planners.problem import check_memory
 from iddp_gym.planners.smoothing import schedule_of
-from iddp_gym.planners.solver.continuation import narrow
+from iddp_gym.planners.solver.continuation import Stage, narrow
 from iddp_gym.planners.solver.descent import Candidate, Descent
 from iddp_gym.planners.solver.enforcement import updated
 from iddp_gym.planners.solver.lagrangian import Lagrangian, Multipliers
@@ -61,7 +61,10 @@ class Replanner:
         self._dynamics, self._cost, self._settings = dynamics, cost, settings
         self._lagrangian, self._exact, self._holding = lagrangian, exact, Holding(dynamics)
         self._descents: dict[tuple[int, int, bool, float], Descent] = {}
-        self._schedule = schedule_of(settings.smoothing, dynamics, _AUTO_STAGES)
+        # A replan's work is fixed, so no stage is put in between.
+        self._schedule = schedule_of(settings.smoothing, dynamics, _AUTO_STAGES)._replace(
+            halvings=0
+        )
         self._spread = settings.rival_noise * control_reach(dynamics)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -165,13 +168,15 @@ class Replanner:
         def descent_at(width: float) -> Descent:
             return self._descent(self._settings.horizon, width=width)
 
-        def improve(descent: Descent, stage: Candidate, _: int) -> None:
-            descent.improve(stage, start, iterations, None, deadline, final_gains=False)
+        def improve(stage: Stage) -> bool:
+            if in_time := time.perf_counter() < deadline:
+                stage.descent.improve(stage.candidate, start, iterations, None, deadline, False)
+            return in_time
 
         law = scout or warm.law
         if stages := narrow(self._schedule, descent_at, improve, self._cost, start, law):
             stages.append(Candidate(follow(self._dynamics, self._cost, start, stages[-1].law)))
-            improve(descent_at(0.0), stages[-1], 1)
+            descent_at(0.0).improve(stages[-1], start, iterations, None, deadline, False)
         return stages
 
     def _polished(self, start: Start, rough: Candidate, deadline: float) -> Candidate | None:

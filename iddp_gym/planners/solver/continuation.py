@@ -13,45 +13,67 @@ from iddp_gym.planners.solver.status import Status
 from iddp_gym.planners.solver.trajectory import Start, follow
 
 STAGE_TOLERANCE = 1e-3  # a stage only prepares the next
+_LOST = 3.0  # a plan whose cost grows by this factor under the next width has lost its motion
 _KEPT_BACK = 0.15  # of the iterations, for the true dynamics
+_BETWEEN = 0.25  # of a stage's iterations, for one that is put in before it
 _MOST_GROWTH = 100.0  # of the constraints' penalties
 
 
 class Schedule(NamedTuple):
-    """The widths, widest first; and how often the first may be doubled while nothing is felt."""
+    widths: tuple[float, ...] = ()  # widest first
+    doublings: int = 0  # of the first width, while nothing is felt
+    halvings: int = 0  # of the way to the next width, while the motion is lost
 
-    widths: tuple[float, ...] = ()
-    doublings: int = 0
+
+class Stage(NamedTuple):
+    descent: Descent
+    candidate: Candidate
+    to_come: int  # of the schedule's widths
+    between: bool  # whether it lies before the next of those
 
 
 def narrow(
     schedule: Schedule,
     descent_at: Callable[[float], Descent],
-    improve: Callable[[Descent, Candidate, int], None],
+    improve: Callable[[Stage], bool],
     cost: BoundCost,
     start: Start,
     law: Feedback,
 ) -> list[Candidate]:
     """The stages that did not diverge. Each follows the law that the one before left.
 
-    `improve` is also told how many stages are left, its own included.
+    Where the next width would lose the motion, one in between is put in. `improve` returns False,
+    and does nothing, when there are no iterations left.
     """
     widths, doublings = list(schedule.widths), schedule.doublings
-    stages: list[Candidate] = []
+    done: list[Candidate] = []
+    last, way = 0.0, 1.0  # the last width of the schedule, and the share that is left to the next
+
+    def followed(left: float) -> Stage:
+        descent = descent_at(widths[0] * (last / widths[0]) ** left)
+        path = follow(descent.dynamics, cost, start, law)
+        return Stage(descent, Candidate(path), len(widths), left > 0.0)
+
     while widths:
-        descent = descent_at(widths[0])
-        stage = Candidate(follow(descent.dynamics, cost, start, law))
-        improve(descent, stage, len(widths))
-        if stage.status == Status.FLAT and not stages:
+        left, stage = 0.0, followed(0.0)
+        while done and stage.candidate.cost > _LOST * done[-1].cost:
+            if way - left < 2.0 ** (1 - schedule.halvings):
+                break
+            left = 0.5 * (way + left)
+            stage = followed(left)
+        if not improve(stage):
+            break
+        candidate = stage.candidate
+        if candidate.status == Status.FLAT and not done:
             if not doublings:
                 break
             widths, doublings = [2.0 * widths[0], *widths], doublings - 1
             continue
-        del widths[0]
-        if stage.cost < math.inf:
-            stages.append(stage)
-            law = stage.law if len(stage.gains) else law
-    return stages
+        if candidate.cost < math.inf:
+            done.append(candidate)
+            law = candidate.law if len(candidate.gains) else law
+        last, way = (last, left) if left else (widths.pop(0), 1.0)
+    return done
 
 
 def narrow_within(
@@ -65,14 +87,16 @@ def narrow_within(
     """The last stage's law. The stages share the budget, and move the multipliers."""
     kept_back = _KEPT_BACK * budget.left
 
-    def improve(descent: Descent, stage: Candidate, to_come: int) -> None:
+    def improve(stage: Stage) -> bool:
         if budget.left <= kept_back:
-            return
+            return False
         # The wide stages find the motion, so each may take twice an even share.
-        share = 2.0 * (budget.left - kept_back) / (to_come + 1)
-        budget.spend(descent, stage, start, max(1.0, share))
-        if stage.cost < math.inf:
-            lagrangian.update(stage.trajectory, _MOST_GROWTH)
+        share = 2.0 * (budget.left - kept_back) / (stage.to_come + 1)
+        share *= _BETWEEN if stage.between else 1.0
+        budget.spend(stage.descent, stage.candidate, start, max(1.0, share))
+        if stage.candidate.cost < math.inf:
+            lagrangian.update(stage.candidate.trajectory, _MOST_GROWTH)
+        return True
 
     stages = narrow(schedule, descent_at, improve, lagrangian.cost, start, law)
-    return next((stage.law for stage in reversed(stages) if len(stage.gains)), law)
+    return stages[-1].law if stages else law
