@@ -59,7 +59,9 @@ def _walker(speed: float, model: RobotModel) -> Cost:
         _height("torso", 1.25, 15.0),
         BodyAxis("torso", weights=2.0, name="upright"),
         JointPositions(legs, weights=0.1, name="posture"),
-        JointSpeeds(legs, weights=0.001, name="calm"),
+        JointSpeeds(legs, weights=0.002, name="calm"),
+        # Upright shins keep it off its knees.
+        *(BodyAxis(shin, weights=1.0, name=shin) for shin in ("left_leg", "right_leg")),
     ]
     return cost_of(0.1, (2, [pace]), (5, posture))
 
