@@ -11,6 +11,7 @@ from iddp_gym.envs.snapshots import snapshots_of
 from iddp_gym.support.storage import write_bytes
 from iddp_gym.support.types import Array
 from iddp_gym.viz import animation
+from iddp_gym.viz.scene import Marker
 
 
 def check_pictures(dynamics: Dynamics, gif: Path | None, view: str, figure: Path | None) -> None:
@@ -33,10 +34,12 @@ def write_gif(
     states: Array,
     forces: Forces | None,
     pushes: Array | None = None,
+    markers: tuple[Marker, ...] = (),
 ) -> None:
     dt = dynamics.dt or 1.0
     stride = animation.frame_stride(dt)
     snapshots = snapshots_of(dynamics, states, forces, pushes, stride)
+    snapshots = [snapshot._replace(markers=markers) for snapshot in snapshots]
     frames = animation.draw_frames(dynamics.mujoco, snapshots, view=view)
     write_bytes(path, animation.encode_gif(frames, stride * dt))
     announce(path)
@@ -49,6 +52,7 @@ def write_figure(
     motion: tuple[Array, Array, Forces | None],
     cost_axis: tuple[str, Array],
     costs: dict[str, Array],
+    details: dict[str, dict[str, Array]] | None = None,
 ) -> None:
     from iddp_gym.viz.figures import save
     from iddp_gym.viz.motion_plot import plot_motion
@@ -61,7 +65,8 @@ def write_figure(
         for joint in range(mj.njnt):
             torques = forces.limits[:, mj.dof_jntid == joint]
             sizes[f"{name_of(mj, 'joint', joint)} limit"] = np.linalg.norm(torques, axis=1)
+    curves = {"cost": costs} | (details or {})
     save(
-        plot_motion(title, mj, dynamics.dt or 1.0, states, controls, sizes, cost_axis, costs), path
+        plot_motion(title, mj, dynamics.dt or 1.0, states, controls, sizes, cost_axis, curves), path
     )
     announce(path)

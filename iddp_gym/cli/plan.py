@@ -11,6 +11,7 @@ from iddp_gym.cli import console, pictures
 from iddp_gym.compare.entrants import parse_settings
 from iddp_gym.dynamics.errors import SimulationError
 from iddp_gym.envs.ids import make
+from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.evaluation.playing import state_of
 from iddp_gym.planners.control.task_policy import task_of
 from iddp_gym.planners.plan import Plan
@@ -48,10 +49,11 @@ def plan(
     pictures.check_pictures(task.dynamics, gif, view, figure)
     console.check_outputs(out)
     env.reset(seed=seed)
+    own = env.unwrapped if isinstance(env.unwrapped, TaskEnv) else None
     steps = task.steps if horizon is None else horizon
     problem = Problem(
         task.dynamics,
-        task.cost,
+        own.cost if own else task.cost,
         state_of(env),
         steps,
         memory_limit=memory_limit,
@@ -77,7 +79,8 @@ def plan(
     )
     print(f"Status: {result.status}.")
     if task.success is not None and steps == task.steps:
-        verdict = "meets" if task.success(result.states.copy()) else "does not meet"
+        met = task.succeeded(result.states.copy(), own.goals if own else {})
+        verdict = "meets" if met else "does not meet"
         print(f"The plan {verdict} the task's success rule.")
     result.save(out)
     console.announce(out)
@@ -90,7 +93,8 @@ def plan(
         figure, f"{env_id}, seed {seed}", task.dynamics, motion, axis, {"cost": costs}
     )
     if gif is not None:
-        pictures.write_gif(gif, view, task.dynamics, result.states, result.forces)
+        markers = own.markers if own else ()
+        pictures.write_gif(gif, view, task.dynamics, result.states, result.forces, None, markers)
 
 
 def _widths(smoothing: str) -> str | list[float] | None:

@@ -20,6 +20,7 @@ from iddp_gym.planners.control.stats import PolicyStats
 from iddp_gym.planners.control.task_policy import task_of
 from iddp_gym.planners.plan import Plan
 from iddp_gym.rl.demonstrations import Demonstrations
+from iddp_gym.viz.scene import Marker
 
 _HEADER = [
     *("Seed", "Return", "Success", "Steps"),
@@ -34,7 +35,7 @@ def run(
     gif: console.Gif = None,
     view: console.View = "auto",
     figure: Annotated[
-        Path | None, typer.Option(help="Plot states, torques, contacts and replans here.")
+        Path | None, typer.Option(help="Plot states, torques, contacts, costs and errors here.")
     ] = None,
     save: Annotated[
         Path | None, typer.Option(help="Write observations, actions and rewards here (.npz).")
@@ -83,13 +84,13 @@ def run(
         shown.save(save)
         console.announce(save)
     if gif is not None or figure is not None:
-        _draw(f"{env_id}, seed {seed}", dynamics, *player.first, gif, view, figure)
+        _draw(f"{env_id}, seed {seed}", *player.first, gif, view, figure)
 
 
 class _Player:
     """Holds only the first episode whole, however many it plays."""
 
-    first: tuple[Trace, PolicyStats]
+    first: tuple[Dynamics, Trace, PolicyStats, tuple[Marker, ...]]
 
     def __init__(self, env: Any, policy: IDDPPolicy) -> None:
         self._env, self._policy = env, policy
@@ -102,7 +103,8 @@ class _Player:
                 report(done, len(seeds))
                 trace = run_episode(self._env, self._policy, seed)
                 if not done:
-                    self.first = trace, self._policy.stats
+                    markers = getattr(self._env.unwrapped, "markers", ())
+                    self.first = self._policy.task.dynamics, trace, self._policy.stats, markers
                 self.outcomes.append(Outcome.of(seed, trace, self._env.action_space))
                 self._rows.append(_row(self.outcomes[-1], self._policy.stats))
                 yield trace
@@ -144,6 +146,7 @@ def _draw(
     dynamics: Dynamics,
     trace: Trace,
     stats: PolicyStats,
+    markers: tuple[Marker, ...],
     gif: Path | None,
     view: str,
     figure: Path | None,
@@ -151,7 +154,7 @@ def _draw(
     states, actions = np.array(trace.states), np.array(trace.actions)
     forces, pushes = _forces(dynamics, trace)
     if gif is not None:
-        pictures.write_gif(gif, view, dynamics, states, forces, pushes)
+        pictures.write_gif(gif, view, dynamics, states, forces, pushes, markers)
     if figure is not None:
         times = np.array([replan.step for replan in stats.recent]) * (dynamics.dt or 1.0)
         costs = {
@@ -159,7 +162,16 @@ def _draw(
             "after replan": np.array([replan.cost_after for replan in stats.recent]),
         }
         axis = "time of the replan (s)", times
-        pictures.write_figure(figure, title, dynamics, (states, actions, forces), axis, costs)
+        terms = [replan.cost_by_term for replan in stats.recent]
+        names = dict.fromkeys(name for each in terms for name in each)
+        details = {
+            "plan's cost by term": {n: np.array([t.get(n, np.nan) for t in terms]) for n in names},
+            "prediction error": {"‖observed - planned‖": stats.prediction_error},
+        }
+        motion = states, actions, forces
+        pictures.write_figure(
+            figure, title, dynamics, motion, axis, costs, details if names else {}
+        )
 
 
 def _forces(dynamics: Dynamics, trace: Trace) -> tuple[Forces | None, Any]:

@@ -113,7 +113,7 @@ class EpisodeBatch:
 
     def succeeded(self, index: int) -> bool:
         """The success rule, for a finished episode of a task that has one."""
-        goals = self.task.goals_from(self.rewards.goals[index])
+        goals = self.rewards.goals_of(index)
         return self.task.succeeded(self._history[index, :-1].copy(), goals)
 
     def _follow_task(self) -> None:

@@ -6,6 +6,7 @@ from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.envs.snapshots import snapshot_of
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
+from iddp_gym.viz.scene import Marker
 
 RENDER_MODES = ("rgb_array", "human")
 
@@ -20,8 +21,10 @@ class Display:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_view": None}
 
-    def show(self, x: Array, step: int, **forces: Array) -> Any:
-        return self._open().draw(snapshot_of(self._dynamics, x, step, **forces))
+    def show(self, x: Array, step: int, markers: tuple[Marker, ...], **forces: Array) -> Any:
+        return self._open().draw(
+            snapshot_of(self._dynamics, x, step, **forces)._replace(markers=markers)
+        )
 
     def _open(self) -> Any:
         if self._view is None and self._mode == "human":

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from iddp_gym.costs.cost import BoundCost
+from iddp_gym.costs.cost import BoundCost, Cost
 from iddp_gym.costs.edits import snapshot
 from iddp_gym.costs.term import Samples
+from iddp_gym.envs.markers import markers_of
 from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
+from iddp_gym.viz.scene import Marker
 
 
 class Rewards:
@@ -48,6 +50,22 @@ class Rewards:
     def costs(self, samples: Samples, forces: Array) -> dict[str, Array]:
         """Of each episode's step, by the terms' names."""
         return self.cost.running_terms(samples, self._task.goal_layout.split(self.goals), forces)
+
+    def markers(self, index: int) -> tuple[Marker, ...]:
+        cost, mj = self.cost, self._task.dynamics.mujoco
+        return () if mj is None else markers_of(cost, mj, self.goals_of(index))
+
+    def goals_of(self, index: int) -> dict[str, Array]:
+        return self._task.goal_layout.split(self.goals[index])
+
+    def cost_of(self, index: int) -> Cost:
+        """A copy with the episode's goals and every update."""
+        own = BoundCost(self._task.cost, self._task.dynamics)
+        for name, changes in self.cost.updates().items():
+            own.update(name, **changes)
+        for name, target in self.goals_of(index).items():
+            own.update(name, target=target)
+        return Cost(own.running, own.final)
 
     def _set(self, rows: int | slice, goals: Mapping[str, Array]) -> None:
         for name, target in goals.items():

@@ -4,12 +4,14 @@ from typing import Any
 
 import gymnasium as gym
 
+from iddp_gym.costs.cost import Cost
 from iddp_gym.envs.batch import EpisodeBatch
 from iddp_gym.envs.display import RENDER_MODES, Display
 from iddp_gym.envs.editable import EditableReward
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
+from iddp_gym.viz.scene import Marker
 
 
 class TaskEnv(EditableReward, gym.Env[Array, Array]):
@@ -70,7 +72,18 @@ class TaskEnv(EditableReward, gym.Env[Array, Array]):
     def goals(self) -> dict[str, Array]:
         """A copy of this episode's."""
         self._require_reset()
-        return self.task.goals_from(self._episodes.rewards.goals[0])
+        return self._episodes.rewards.goals_of(0)
+
+    @property
+    def cost(self) -> Cost:
+        """A copy of the task's with this episode's goals and every update, for a `Problem`."""
+        self._require_reset()
+        return self._episodes.rewards.cost_of(0)
+
+    @property
+    def markers(self) -> tuple[Marker, ...]:
+        """This episode's targets, as pictures show them."""
+        return self._episodes.rewards.markers(0)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -100,7 +113,8 @@ class TaskEnv(EditableReward, gym.Env[Array, Array]):
         if self._display is None:
             gym.logger.warn("render() draws nothing: make the environment with a render_mode")
             return None
-        return self._display.show(self.state, int(self._episodes.clocks[0]), **self._forces or {})
+        step = int(self._episodes.clocks[0])
+        return self._display.show(self.state, step, self.markers, **self._forces or {})
 
     def close(self) -> None:
         if self._display is not None:

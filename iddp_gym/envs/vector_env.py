@@ -124,7 +124,8 @@ class TaskVectorEnv(EditableReward, gym.vector.VectorEnv[Array, Array, Any]):
     def render(self) -> tuple[Any, ...] | None:
         if self._display is None:
             return None
-        return tuple(map(self._display.show, self.states, self._episodes.clocks.tolist()))
+        markers = map(self._episodes.rewards.markers, range(self.num_envs))
+        return tuple(map(self._display.show, self.states, self._episodes.clocks.tolist(), markers))
 
     def _requests(self, options: dict[str, Any]) -> list[Request]:
         """A goal is one target for all, or a row for each environment."""

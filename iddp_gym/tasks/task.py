@@ -18,6 +18,8 @@ from iddp_gym.tasks.goals import Goals
 from iddp_gym.tasks.observation import Observation
 from iddp_gym.tasks.push import Push
 
+_MOST_STEPS = 10_000_000
+
 
 @dataclass(eq=False)
 class Task:
@@ -79,7 +81,7 @@ class Task:
     def _check(self) -> None:
         self._bound_cost, checked = BoundCost(self.cost, self.dynamics), vars(self)
         checked["constraints"] = checked_constraints(self.constraints, self.dynamics)
-        checked["steps"] = checks.count("steps", self.steps)
+        checked["steps"] = checks.count("steps", self.steps, limit=_MOST_STEPS)
         if not callable(self.start):
             checked["start"] = self.dynamics.space.check("start", self.start)
         if not (self.success is None or callable(self.success)):

@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull
 from iddp_gym.support.text import plain
 from iddp_gym.support.types import Array
 from iddp_gym.viz.framing import Framing
-from iddp_gym.viz.scene import Arrow, Scene, Snapshot
+from iddp_gym.viz.scene import GOAL_COLOUR, Arrow, Marker, Scene, Snapshot
 
 Frame = NDArray[np.uint8]
 
@@ -54,7 +54,7 @@ class FlatView:
     def draw(self, snapshot: Snapshot, label: str = "", caption: str = "") -> Frame:
         scene, axes = self._scene, self._axes
         scene.pose(snapshot.state)
-        box = self._framing.box()[:, axes]
+        box = self._framing.box(snapshot.markers)[:, axes]
         self._focus = box.mean(axis=0)
         self._span = _MARGIN * float((np.ptp(box, axis=0) * self._size[1] / self._size).max())
         image = Image.new("RGB", tuple(self._size.tolist()), _SKY)
@@ -71,6 +71,8 @@ class FlatView:
             radius = max(scene.model.site_size[site, 0], 0.012 * self._span)
             ring = self._pixels(scene.data.site_xpos[site, axes] + radius * _CIRCLE)
             pen.polygon(ring, None, _colour(scene.model.site_rgba[site]), _OVERSAMPLING + 1)
+        for marker in snapshot.markers:
+            self._draw_marker(pen, marker)
         for joint in np.flatnonzero(scene.model.jnt_type == int(mujoco.mjtJoint.mjJNT_HINGE)):
             dot = scene.data.xanchor[joint, axes] + 0.007 * self._span * _CIRCLE
             pen.polygon(self._pixels(dot), _SKY, _INK)
@@ -119,21 +121,27 @@ class FlatView:
         if material >= 0 and tuple(rgba) == _UNSET_COLOUR:
             rgba = model.mat_rgba[material]
         if rgba[3] > 0:
-            points = self._outline_points(geom)
-            outline = (
-                self._scene.data.geom_xpos[geom, self._axes]
-                + points[ConvexHull(points, qhull_options="QJ").vertices]
-            )
+            data = self._scene.data
+            outline = self._outline(geom, data.geom_xpos[geom], data.geom_xmat[geom].reshape(3, 3))
             pen.polygon(self._pixels(outline), _colour(rgba))
             pen.line(self._pixels(np.vstack([outline, outline[:1]])), _INK, _OVERSAMPLING + 1)
 
-    def _outline_points(self, geom: int) -> Array:
+    def _draw_marker(self, pen: ImageDraw.ImageDraw, marker: Marker) -> None:
+        centre, radius = self._scene.place_of(marker)[self._axes], 0.02 * self._span
+        lines = [centre + radius * np.array([-arm, arm]) for arm in 1.5 * np.eye(2)]
+        rings = [self._outline(*ghost) for ghost in self._scene.ghosts(marker)]
+        lines += [np.vstack([ring, ring[:1]]) for ring in rings or [centre + radius * _CIRCLE]]
+        for line in lines:
+            pen.line(self._pixels(line), GOAL_COLOUR, 2 * _OVERSAMPLING)
+
+    def _outline(self, geom: int, position: Array, turn: Array) -> Array:
+        points = self._outline_points(geom, turn[self._axes])
+        return position[self._axes] + points[ConvexHull(points, qhull_options="QJ").vertices]
+
+    def _outline_points(self, geom: int, axes: Array) -> Array:
         """Points about the geom's centre whose convex hull is its silhouette."""
         model, kind = self._scene.model, self._scene.model.geom_type[geom]
-        axes, size = (
-            self._scene.data.geom_xmat[geom].reshape(3, 3)[self._axes],
-            model.geom_size[geom],
-        )
+        size = model.geom_size[geom]
         if kind == int(_GEOM.mjGEOM_SPHERE):
             return size[0] * _CIRCLE
         if kind == int(_GEOM.mjGEOM_ELLIPSOID):

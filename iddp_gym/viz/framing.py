@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from iddp_gym.support.types import Array
-from iddp_gym.viz.scene import Scene
+from iddp_gym.viz.scene import Marker, Scene
 
 _TABLE = 1.0  # metres; a motion within this is watched from one place, however small the robot
 _LEAST = 0.3  # metres; what is shown around a tiny robot whose motion is not yet known
@@ -44,14 +44,14 @@ class Framing:
         if scene.floor is not None and 0.0 < self._home[0, 2] - scene.floor < 0.25 * room:
             self._home[0, 2] = scene.floor
 
-    def box(self) -> Array:
-        """For the scene as it is posed now."""
+    def box(self, markers: Sequence[Marker] = ()) -> Array:
+        """For the scene as it is posed now. A camera that stays in one place shows the markers."""
         scene = self._scene
         now = scene.box(scene.subjects)
         if scene.floor is not None and now[0, 2] > scene.floor - 0.1 * self._sides[2]:
             now[0, 2] = max(now[0, 2], scene.floor)  # a foot that sinks must not shake the camera
         if self.fixed:
-            return _around(self._home, now)
+            return _around(self._home, now, *scene.marker_boxes(markers))
         half, centre = 0.5 * np.maximum(self._sides, now[1] - now[0]), scene.centre.copy()
         if scene.floor is not None:
             centre[2] = scene.floor + half[2]

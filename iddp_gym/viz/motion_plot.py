@@ -12,6 +12,7 @@ from iddp_gym.support.types import Array, Indices
 from iddp_gym.viz.figures import colour, literal, panels
 
 _MOST_LABELS, _LABELS_A_COLUMN = 36, 12
+_LEAST_SHARE = 1e-7  # of a curve's peak: less is not worth the room on a logarithmic axis
 # For the coordinates of a free or a ball joint, which share its colour.
 _DASHES = ("-", "--", ":", "-.", (0, (6, 1)), (0, (1, 3)), (0, (4, 1, 1, 1, 1, 1)))
 
@@ -31,13 +32,14 @@ def plot_motion(
     controls: Array,
     forces: dict[str, Array],
     cost_axis: tuple[str, Array],
-    costs: dict[str, Array],
+    progress: dict[str, dict[str, Array]],
 ) -> Figure:
-    """`forces` holds each constraint's size over time, and `costs` curves over `cost_axis`."""
+    """`forces` holds each constraint's size over time, and `progress` panels over `cost_axis`."""
     times = dt * np.arange(len(states), dtype=np.float64)
     groups = _state_curves(model, states) | _control_curves(model, controls)
-    rows = len(groups) + 2
-    with panels(rows, 1, (9.0, 2.2 * rows)) as (figure, (*timed, schedule, progress)):
+    rows = len(groups) + 1 + len(progress)
+    with panels(rows, 1, (9.0, 2.2 * rows)) as (figure, axes):
+        *timed, schedule = axes[: len(groups) + 1]
         figure.suptitle(literal(title))
         for panel, (label, curves) in zip(timed, groups.items(), strict=True):
             for name, owner, part, values in curves:
@@ -49,14 +51,26 @@ def plot_motion(
         for panel in (*timed, schedule):
             panel.set_xlim(0.0, max(times[-1], dt))
         schedule.set_xlabel("time (s)")
-        for (name, curve), grey in zip(costs.items(), ("0.6", "0.1")[-len(costs) :], strict=True):
-            progress.plot(cost_axis[1], curve, ".-", markersize=3, color=grey, label=name)
-        shown = np.concatenate([np.zeros(0), *costs.values()])
-        shown = shown[np.isfinite(shown) & (shown > 0)]
-        wide = len(shown) and shown.max() > 10.0 * shown.min()
-        progress.set(xlabel=cost_axis[0], ylabel="cost", yscale="log" if wide else "linear")
-        _legend(progress, len(costs))
+        for panel, (label, named) in zip(axes[len(groups) + 1 :], progress.items(), strict=True):
+            _plot_progress(panel, cost_axis, label, named)
     return figure
+
+
+def _plot_progress(
+    panel: Any, axis: tuple[str, Array], label: str, curves: dict[str, Array]
+) -> None:
+    greys = ("0.6", "0.1")[-len(curves) :] if len(curves) <= 2 else ()
+    for n, (name, curve) in enumerate(curves.items()):
+        style = {"color": greys[n] if greys else colour(n), "label": literal(name, 24)}
+        panel.plot(axis[1], curve, ".-", markersize=3, **style)
+    shown = np.concatenate([np.zeros(0), *curves.values()])
+    shown = shown[np.isfinite(shown) & (shown > 0)]
+    wide = len(shown) and shown.max() > 10.0 * shown.min()
+    panel.set(xlabel=axis[0], ylabel=label)
+    if wide:
+        panel.set_yscale("log", nonpositive="mask")
+        panel.set_ylim(max(0.5 * shown.min(), _LEAST_SHARE * shown.max()), 2.0 * shown.max())
+    _legend(panel, len(curves))
 
 
 def _state_curves(model: mujoco.MjModel | None, states: Array) -> dict[str, list[_Curve]]:

@@ -15,7 +15,7 @@ from iddp_gym.support.text import plain
 from iddp_gym.support.types import Array
 from iddp_gym.viz.flat_view import Frame
 from iddp_gym.viz.framing import Framing
-from iddp_gym.viz.scene import Scene, Snapshot
+from iddp_gym.viz.scene import GOAL_COLOUR, Marker, Scene, Snapshot
 
 _PROBE = (
     "import mujoco, mujoco.{} as gl; context = gl.GLContext(8, 8); context.make_current(); "
@@ -35,7 +35,10 @@ class Stage:
     def update(self, snapshot: Snapshot) -> None:
         scene, geoms = self.scene, self.geoms
         scene.pose(snapshot.state)
-        box, half_angle = self._framing.box(), np.radians(scene.model.vis.global_.fovy / 2)
+        box, half_angle = (
+            self._framing.box(snapshot.markers),
+            np.radians(scene.model.vis.global_.fovy / 2),
+        )
         self.camera.lookat = box.mean(axis=0)
         radius = 0.5 * np.linalg.norm(box[1] - box[0])
         self.camera.distance = radius / np.sin(half_angle) / self.zoom
@@ -50,6 +53,22 @@ class Stage:
             # MuJoCo draws an arrow at half the connector's length.
             mujoco.mjv_connector(geom, kind, 0.008 * scene.size, tail, 2.0 * tip - tail)
             geoms.ngeom += 1
+        for marker in snapshot.markers:
+            self._add_marker(marker)
+
+    def _add_marker(self, marker: Marker) -> None:
+        """A mesh's ghost is its box."""
+        scene, model, kinds = self.scene, self.scene.model, mujoco.mjtGeom
+        ball = np.full(3, 0.025 * scene.size), scene.place_of(marker), np.eye(3)
+        shapes = [(int(kinds.mjGEOM_SPHERE), *ball)]
+        for geom, position, axes in scene.ghosts(marker):
+            kind = min(int(model.geom_type[geom]), int(kinds.mjGEOM_BOX))
+            shapes.append((kind, model.geom_size[geom], position, axes))
+        rgba = np.array([*GOAL_COLOUR, 110], np.float32) / 255
+        for kind, size, position, axes in shapes:
+            added = self.geoms.geoms[self.geoms.ngeom]
+            mujoco.mjv_initGeom(added, kind, size, position, axes.ravel(), rgba)
+            self.geoms.ngeom += 1
 
 
 class MujocoView:

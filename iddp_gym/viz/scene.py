@@ -1,6 +1,6 @@
 """What one frame shows, whoever draws it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import mujoco
@@ -10,7 +10,24 @@ from iddp_gym.support.types import Array, Indices
 
 CONTACT_COLOUR = (230, 126, 34)
 PUSH_COLOUR = (200, 40, 60)
+GOAL_COLOUR = (20, 150, 90)
 _FREE, _SLIDE = mujoco.mjtJoint.mjJNT_FREE.value, mujoco.mjtJoint.mjJNT_SLIDE.value
+
+
+class Marker(NamedTuple):
+    """Where a frame, or else the centre of mass, is wanted."""
+
+    frame: tuple[str, int] | None  # "site", "body" or "geom", and its index
+    point: Array  # NaN on the axes along which it may lie anywhere
+    turn: Array | None = None  # a quaternion
+
+
+class Ghost(NamedTuple):
+    """A geom, at the pose that a marker wants of it."""
+
+    geom: int
+    position: Array
+    axes: Array
 
 
 class Snapshot(NamedTuple):
@@ -18,6 +35,7 @@ class Snapshot(NamedTuple):
     time: float
     contacts: tuple[Array, Array] | None = None  # points and forces
     applied_force: Array | None = None  # generalised
+    markers: tuple[Marker, ...] = ()
 
 
 class Arrow(NamedTuple):
@@ -97,6 +115,34 @@ class Scene:
             travel = model.jnt_range[joint] - data.qpos[model.jnt_qposadr[joint]]
             box += model.jnt_limited[joint] * np.sort(np.outer(travel, data.xaxis[joint]), axis=0)
         return box
+
+    def place_of(self, marker: Marker) -> Array:
+        now = self.centre if marker.frame is None else self._frame_pose(marker.frame)[0]
+        return np.where(np.isnan(marker.point), now, marker.point)
+
+    def ghosts(self, marker: Marker) -> Iterator[Ghost]:
+        """The solids of the frame's body, if the marker says how it is turned."""
+        if marker.frame is None or marker.turn is None:
+            return
+        (kind, index), wanted, data = marker.frame, np.zeros(9), self.data
+        mujoco.mju_quat2Mat(wanted, marker.turn / np.linalg.norm(marker.turn))
+        origin, axes = self._frame_pose(marker.frame)
+        turn = wanted.reshape(3, 3) @ axes.T
+        body = index if kind == "body" else getattr(self.model, f"{kind}_bodyid")[index]
+        for geom in self.solids[self.model.geom_bodyid[self.solids] == body].tolist():
+            position = self.place_of(marker) + turn @ (data.geom_xpos[geom] - origin)
+            yield Ghost(geom, position, turn @ data.geom_xmat[geom].reshape(3, 3))
+
+    def marker_boxes(self, markers: Iterable[Marker]) -> Iterator[Array]:
+        sides = np.array([[-1.0], [1.0]])
+        for marker in markers:
+            yield self.place_of(marker) + 0.0 * sides
+            for geom, position, _ in self.ghosts(marker):
+                yield position + self.model.geom_rbound[geom] * sides
+
+    def _frame_pose(self, frame: tuple[str, int]) -> tuple[Array, Array]:
+        part = getattr(self.data, frame[0])(frame[1])
+        return part.xpos, part.xmat.reshape(3, 3)
 
     def arrows(self, snapshot: Snapshot) -> Iterator[Arrow]:
         for point, force in zip(*snapshot.contacts or ((), ()), strict=True):

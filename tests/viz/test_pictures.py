@@ -63,7 +63,7 @@ def test_a_joint_has_one_colour_and_travel_has_its_own_panel():
     states = np.random.default_rng(0).uniform(-1, 1, (21, 18))
     states[:, 0] = np.linspace(0, 30, 21)
     figure = plot_motion(
-        "", model, 0.1, states, np.ones((20, 6)), {}, ("", []), {"cost": np.ones(0)}
+        "", model, 0.1, states, np.ones((20, 6)), {}, ("", []), {"cost": {"cost": np.ones(0)}}
     )
     travel, *others = (
         {line.get_label(): line.get_color() for line in panel.lines} for panel in figure.axes[:4]
