@@ -13,6 +13,8 @@ from iddp_gym.compare.report.tables import duration
 from iddp_gym.dynamics.interface import Dynamics, Forces
 from iddp_gym.dynamics.robot import RobotDynamics
 from iddp_gym.envs.ids import make
+from iddp_gym.evaluation.conditions import Condition, check_delay, check_noise
+from iddp_gym.evaluation.evaluate import check_playable
 from iddp_gym.evaluation.playing import Trace, run_episode
 from iddp_gym.evaluation.results import Outcome
 from iddp_gym.planners.control.policy import IDDPPolicy
@@ -44,6 +46,12 @@ def run(
         Path | None, typer.Option(help="Follow this saved plan, without replanning.")
     ] = None,
     env_keywords: console.EnvKeywords = None,
+    noise: Annotated[
+        float, typer.Option(help="Add this much noise to observations, and tell the planner.")
+    ] = 0.0,
+    delay: Annotated[
+        int, typer.Option(help="Let each action take so many steps, and tell the planner.")
+    ] = 0,
     settings: Annotated[
         list[str] | None,
         typer.Option(
@@ -54,7 +62,7 @@ def run(
 ) -> None:
     """Run the planner, and report returns, success and replan times.
 
-    Pictures show the first episode.
+    Pictures show the first episode. `--set noise=0` or `--set delay=0` leaves the planner untold.
 
     Example: iddp-gym run LegStandUp-v0 --episodes 3 --gif up.gif --figure up.png
     """
@@ -65,9 +73,11 @@ def run(
     console.check_outputs(save)
     if follow is not None:
         overrides["plan"] = Plan.load(follow)
-    player = _Player(
-        env, IDDPPolicy.from_env(env, preset=overrides.pop("preset", preset), **overrides)
-    )
+    condition = Condition(noise=check_noise(noise), delay=check_delay(delay))
+    given: dict[str, Any] = {"preset": preset, "noise": noise, "delay": delay}
+    policy = IDDPPolicy.from_env(env, **given | overrides)
+    check_playable(env, policy, condition)
+    player = _Player(env, policy, condition)
     try:
         if save is None:
             for _ in player.play(seeds):
@@ -92,8 +102,8 @@ class _Player:
 
     first: tuple[Dynamics, Trace, PolicyStats, tuple[Marker, ...]]
 
-    def __init__(self, env: Any, policy: IDDPPolicy) -> None:
-        self._env, self._policy = env, policy
+    def __init__(self, env: Any, policy: IDDPPolicy, condition: Condition) -> None:
+        self._env, self._policy, self._faults = env, policy, (condition.noise, condition.delay)
         self.outcomes: list[Outcome] = []
         self._rows: list[list[str]] = []
 
@@ -101,7 +111,7 @@ class _Player:
         with console.progress("Episodes") as report:
             for done, seed in enumerate(seeds):
                 report(done, len(seeds))
-                trace = run_episode(self._env, self._policy, seed)
+                trace = run_episode(self._env, self._policy, seed, *self._faults)
                 if not done:
                     markers = getattr(self._env.unwrapped, "markers", ())
                     self.first = self._policy.task.dynamics, trace, self._policy.stats, markers

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from iddp_gym.planners.control.sensors import MOST_NOISE
+from iddp_gym.planners.control.underway import LONGEST_DELAY
 from iddp_gym.support import checks
 
 SWEEPS: dict[str, tuple[Any, ...]] = {
@@ -14,7 +16,6 @@ SWEEPS: dict[str, tuple[Any, ...]] = {
     "physics": ("mujoco",),
 }
 _KEYWORDS = {"mass": "mass_scale", "friction": "friction", "push": "push", "physics": "physics"}
-_LONGEST_DELAY, _MOST_NOISE = 10_000, 1e6
 
 
 class Condition(NamedTuple):
@@ -25,12 +26,12 @@ class Condition(NamedTuple):
 
 
 def check_delay(delay: Any) -> int:
-    return checks.count("delay", delay, minimum=0, limit=_LONGEST_DELAY)
+    return checks.count("delay", delay, minimum=0, limit=LONGEST_DELAY)
 
 
 def check_noise(noise: Any) -> float:
-    if (deviation := checks.nonnegative("noise", noise)) > _MOST_NOISE:
-        raise ValueError(f"noise must not exceed the limit of {_MOST_NOISE:g}, got {noise!r}")
+    if (deviation := checks.nonnegative("noise", noise)) > MOST_NOISE:
+        raise ValueError(f"noise must not exceed the limit of {MOST_NOISE:g}, got {noise!r}")
     return deviation
 
 

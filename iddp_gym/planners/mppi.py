@@ -35,7 +35,8 @@ _SERVO_JOINTS = (mujoco.mjtJoint.mjJNT_HINGE.value, mujoco.mjtJoint.mjJNT_SLIDE.
 class MPPIPolicy(PlanningPolicy):
     """Averages sampled splines of controls by their costs.
 
-    All arguments after `task` are fields of `MPPISettings`, in place of the task's preset.
+    `noise` and `delay` are as for `IDDPPolicy`. The other arguments after `task` are fields of
+    `MPPISettings`, in place of the task's preset.
     """
 
     def __init__(
@@ -45,6 +46,9 @@ class MPPIPolicy(PlanningPolicy):
         replan_every: int | None = None,
         temperature: float | None = None,
         horizon: int | None = None,
+        *,
+        noise: Any = None,
+        delay: int = 0,
         **overrides: Any,
     ) -> None:
         named = {"samples": samples, "replan_every": replan_every}
@@ -53,7 +57,7 @@ class MPPIPolicy(PlanningPolicy):
             for name, value in (named | {"temperature": temperature, "horizon": horizon}).items()
             if value is not None
         }
-        super().__init__(task)
+        super().__init__(task, noise, delay)
 
     def _make_planner(self) -> Planner:
         self.settings, self.model = settings_and_model(self.task, self._overrides)
@@ -125,7 +129,7 @@ class Sampler(Planner):
         s, calm = self.settings, slice(1, 1 + self.settings.samples // _CALM_ONE_IN)
         first, last = rng.random((2, s.samples, 1))
         depths = np.linspace(first, last, len(mean), axis=1)
-        spreads = s.noise * (s.least_noise / s.noise) ** depths * control_reach(self.model)
+        spreads = s.spread * (s.least_spread / s.spread) ** depths * control_reach(self.model)
         noise = spreads * rng.normal(size=spreads.shape)
         noise[0] = 0.0
         # Some lie between the plan and no control: noise alone never undoes what it has built up.

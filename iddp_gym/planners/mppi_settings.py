@@ -25,8 +25,8 @@ _PRESETS: dict[str, dict[str, Any]] = {
     "iddp_gym/DoublePendulum-v0": {
         "seconds": {"step": 0.02, "horizon": 0.8, "replan_every": 0.02, "knot_every": 0.14},
         "samples": 320,
-        "noise": 3.0,
-        "least_noise": 0.008,
+        "spread": 3.0,
+        "least_spread": 0.008,
         "degree": 2,
         "final_weight": 4.0,
         "damping": 0.085,
@@ -34,7 +34,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
     "iddp_gym/LegStandUp-v0": {
         "seconds": {"step": 0.01, "horizon": 0.5, "replan_every": 0.04, "knot_every": 0.1},
         "samples": 192,
-        "noise": 2.0,
+        "spread": 2.0,
         "final_weight": 0.3,
         "stiffness": 2.0,
         "damping": 0.06,
@@ -43,8 +43,8 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "seconds": {"step": 0.01, "horizon": 0.66, "replan_every": 0.04, "knot_every": 0.12},
         "samples": 128,
         "temperature": 0.04,
-        "noise": 3.5,
-        "least_noise": 0.015,
+        "spread": 3.5,
+        "least_spread": 0.015,
         "final_weight": 0.3,
         "stiffness": 4.0,
         "damping": 0.07,
@@ -65,7 +65,7 @@ class MPPISettings:
         replan_every: the steps between replans.
         temperature: as a share of the lowest cost sampled.
         least_temperature: in units of cost. Near the goal it keeps a lucky sample from winning.
-        noise, least_noise: each sample draws the spreads of its first and last knots between these,
+        spread, least_spread: each sample draws its noise at the first and last knots between these,
             evenly in the logarithm, so that one setting explores and refines. They are shares of
             half the control range.
         degree: of the spline, from 0 (steps) to 3 (cubic).
@@ -82,8 +82,8 @@ class MPPISettings:
     replan_every: int = 2
     temperature: float = 0.02
     least_temperature: float = 1e-12
-    noise: float = 1.0
-    least_noise: float = 0.01
+    spread: float = 1.0
+    least_spread: float = 0.01
     degree: int = 1
     final_weight: float = 1.0
     stiffness: float = 0.0
@@ -97,11 +97,11 @@ class MPPISettings:
         )
         checks.count("samples times knots", self.samples * knots, 0, _MOST_DRAWS)
         checks.count("degree", self.degree, minimum=0, limit=3)
-        for name in ("temperature", "least_temperature", "noise", "least_noise"):
+        for name in ("temperature", "least_temperature", "spread", "least_spread"):
             checks.positive(name, getattr(self, name))
         for name in ("final_weight", "stiffness", "damping"):
             checks.nonnegative(name, getattr(self, name))
-        for name, most in (("replan_every", "horizon"), ("least_noise", "noise")):
+        for name, most in (("replan_every", "horizon"), ("least_spread", "spread")):
             if getattr(self, name) > getattr(self, most):
                 raise ValueError(
                     f"{name} must not exceed {most}={getattr(self, most)}, "
@@ -119,9 +119,9 @@ def settings_and_model(task: Task, overrides: Mapping[str, Any]) -> tuple[MPPISe
     horizon = checks.count("horizon", chosen["horizon"])
     if "replan_every" not in overrides:
         chosen["replan_every"] = min(chosen.get("replan_every", MPPISettings.replan_every), horizon)
-    if "least_noise" not in overrides:
-        noise = checks.positive("noise", chosen.get("noise", MPPISettings.noise))
-        chosen["least_noise"] = min(chosen.get("least_noise", MPPISettings.least_noise), noise)
+    if "least_spread" not in overrides:
+        spread = checks.positive("spread", chosen.get("spread", MPPISettings.spread))
+        chosen["least_spread"] = min(chosen.get("least_spread", MPPISettings.least_spread), spread)
     settings = MPPISettings(**{"knot_every": max(1, horizon // 6)} | chosen)
     return settings, dataclasses.replace(planner, stride=settings.stride).model_of(task.dynamics)
 

@@ -12,7 +12,8 @@ class Observation:
     """The state with some entries left out, and some angles given as their cosine and sine.
 
     Args:
-        hidden: indices of the state that the dynamics and the cost do not depend on.
+        hidden: indices of the state. Unless a policy is told the `noise`, and so estimates them,
+            the dynamics and the cost must not depend on them.
         angles: indices of the state that matter only modulo 2π.
     """
 
@@ -36,19 +37,19 @@ class BoundObservation:
     def __init__(self, observation: Observation, nx: int) -> None:
         repeats = np.ones(nx, np.int64)
         repeats[observation.hidden], repeats[observation.angles] = 0, 2
-        self._sources, self._nx = np.repeat(np.arange(nx), repeats), nx
-        self._cosines = np.searchsorted(self._sources, observation.angles).tolist()
-        self.size = len(self._sources)
+        self.sources, self._nx = np.repeat(np.arange(nx), repeats), nx
+        self._cosines = np.searchsorted(self.sources, observation.angles).tolist()
+        self.size = len(self.sources)
 
     def observe(self, x: Array) -> Array:
-        obs = x.take(self._sources, axis=-1)
+        obs = x.take(self.sources, axis=-1)
         for at in self._cosines:
             obs[..., at], obs[..., at + 1] = np.cos(obs[..., at]), np.sin(obs[..., at])
         return obs
 
     def state_from(self, obs: Array) -> Array:
         x = np.zeros((*obs.shape[:-1], self._nx))
-        x[..., self._sources] = obs
+        x[..., self.sources] = obs
         for at in self._cosines:
-            x[..., self._sources[at]] = np.arctan2(obs[..., at + 1], obs[..., at])
+            x[..., self.sources[at]] = np.arctan2(obs[..., at + 1], obs[..., at])
         return x

@@ -12,7 +12,7 @@ from iddp_gym.costs.constraints import Constraint, checked_constraints
 from iddp_gym.costs.cost import BoundCost, Cost
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.support import checks
-from iddp_gym.support.types import Array
+from iddp_gym.support.types import Array, Indices
 from iddp_gym.tasks.claims import holder_of
 from iddp_gym.tasks.goals import Goals
 from iddp_gym.tasks.observation import Observation
@@ -106,6 +106,11 @@ class Task:
     def goal_size(self) -> int:
         """The number of entries that the goals add to an environment's observations."""
         return self.goal_layout.size
+
+    @property
+    def observed_entries(self) -> Indices:
+        """For each entry of `observe`'s result, the entry of the state that it comes from."""
+        return self._observation.sources.copy()
 
     def goals_from(self, obs: Any) -> dict[str, Array]:
         """The targets at the end of an environment's observation, or of each row of them."""

@@ -23,7 +23,7 @@ def test_moving_on_in_time_leaves_the_spline_as_it_was(degree):
     """With no noise to speak of and a cost that has no say, replans change nothing."""
     knots, actions = np.random.default_rng(0).normal(size=(20, 1)), []
     for replan_every in (24, 5):
-        quiet = {"noise": 1e-12, "least_noise": 1e-12, "knot_every": 4, "degree": degree}
+        quiet = {"spread": 1e-12, "least_spread": 1e-12, "knot_every": 4, "degree": degree}
         policy = ig.MPPIPolicy(slider_task(), 2, replan_every, horizon=24, **quiet)
         memory = policy.begin(0)
         policy.act(np.zeros(2), memory)
@@ -34,14 +34,14 @@ def test_moving_on_in_time_leaves_the_spline_as_it_was(degree):
 
 
 def test_a_servo_pulls_to_the_reference_pose_and_damps():
-    quiet = {"samples": 2, "noise": 1e-12, "least_noise": 1e-12}
+    quiet = {"samples": 2, "spread": 1e-12, "least_spread": 1e-12}
     policy = ig.MPPIPolicy(slider_task(), stiffness=3.0, damping=0.5, **quiet)
     assert policy([0.2, -1.0]) == pytest.approx([-3.0 * 0.2 + 0.5])
 
 
 def test_many_samples_come_close_to_the_optimum_of_a_linear_problem():
     env = ig.TaskEnv(slider_task(steps=50, planner={"horizon": 50, "rivals": 0}))
-    sampler = ig.MPPIPolicy.from_env(env, samples=1100, noise=5.0)  # in two batches
+    sampler = ig.MPPIPolicy.from_env(env, samples=1100, spread=5.0)  # in two batches
     best, sampled = (
         ig.evaluate(p, env, [0]).returns for p in (ig.IDDPPolicy.from_env(env), sampler)
     )
@@ -54,7 +54,7 @@ def test_many_samples_come_close_to_the_optimum_of_a_linear_problem():
         ({"rivals": 3}, "unknown mppi setting 'rivals'"),
         ({"degree": 4}, "degree must not exceed"),
         ({"horizon": 10**9}, "horizon must not exceed the limit"),
-        ({"noise": 0.1, "least_noise": 0.2}, "least_noise must not exceed noise"),
+        ({"spread": 0.1, "least_spread": 0.2}, "least_spread must not exceed spread"),
     ],
 )
 def test_bad_settings_are_refused(settings, message):

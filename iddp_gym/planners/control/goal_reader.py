@@ -2,29 +2,40 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from iddp_gym.support.types import Array
 from iddp_gym.tasks.task import Task
 
 _DEVIATIONS = 8.0  # an observed goal that moves by fewer of the sensors' is the same goal
+_MOST_AVERAGED = 25  # readings, so that a goal that creeps is followed too
 
 
 class GoalReader:
     """For each goal the newer wins: a change in the observation, or a call of `update`."""
 
-    def __init__(self, task: Task, noise: float) -> None:
-        self._task, self._tolerance = task, _DEVIATIONS * noise
+    def __init__(self, task: Task) -> None:
+        self._task = task
         self._observed: dict[str, Array] = {}
+        self._readings: dict[str, int] = {}
         self._given: dict[str, Array] = {}
         self._holding: set[str] = set()
 
-    def __call__(self, obs: Array, given: Mapping[str, Array]) -> dict[str, Array]:
-        goals = self._task.goals_from(obs)
-        for name, target in goals.items():
-            if np.abs(target - self._observed.get(name, target)).max() > self._tolerance:
+    def __call__(
+        self, obs: Array, given: Mapping[str, Array], noise: Array | None
+    ) -> dict[str, Array]:
+        """Noisy readings of one goal are averaged."""
+        deviations = {} if noise is None else self._task.goals_from(noise)
+        for name, target in self._task.goals_from(obs).items():
+            before = self._observed.get(name)
+            if (
+                before is None
+                or (abs(target - before) > _DEVIATIONS * deviations.get(name, 0)).any()
+            ):
                 self._holding.discard(name)
+                self._observed[name], self._readings[name] = target, 1
+            else:
+                self._readings[name] = min(self._readings[name] + 1, _MOST_AVERAGED)
+                self._observed[name] = before + (target - before) / self._readings[name]
             if given.get(name) is not self._given.get(name):
                 self._holding.add(name)
-        self._observed, self._given = goals, dict(given)
-        return goals | {name: given[name] for name in self._holding if name in given}
+        self._given = dict(given)
+        return self._observed | {name: given[name] for name in self._holding if name in given}

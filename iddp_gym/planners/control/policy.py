@@ -23,17 +23,28 @@ class IDDPPolicy(PlanningPolicy):
     Args:
         task: its nominal model, cost and constraints are planned on.
         plan: follow this one plan with its gains, and never replan.
+        noise: the sensors' standard deviation: one, or one for each entry of an observation. A
+            filter then estimates the whole state, with what the observation hides.
+        delay: the steps that an action takes to arrive. It plans from the state that it will meet.
         overrides: fields of `PlannerSettings`, in place of the task's preset.
     """
 
-    def __init__(self, task: Task, plan: Plan | None = None, **overrides: Any) -> None:
+    def __init__(
+        self,
+        task: Task,
+        plan: Plan | None = None,
+        *,
+        noise: Any = None,
+        delay: int = 0,
+        **overrides: Any,
+    ) -> None:
         self._given_plan, self._overrides = plan, overrides
-        super().__init__(task)
+        super().__init__(task, noise, delay)
 
     @classmethod
-    def from_plan(cls, plan: Plan, env: Any) -> "IDDPPolicy":
+    def from_plan(cls, plan: Plan, env: Any, *, noise: Any = None, delay: int = 0) -> "IDDPPolicy":
         """Follow one plan with its gains. Past its end, its last step's law holds."""
-        policy = cls(env if isinstance(env, Task) else task_of(env), plan)
+        policy = cls(env if isinstance(env, Task) else task_of(env), plan, noise=noise, delay=delay)
         policy.bind(env)
         return policy
 

@@ -1,0 +1,144 @@
+"""An unscented Kalman filter on the task's own dynamics.
+
+A linearisation sees one side of a contact, so an extended filter is sure of a foot that floats or
+of one that is buried. Sigma points land on both sides.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from iddp_gym.planners.control.planner import tick_of
+from iddp_gym.planners.control.sensors import Sensors
+from iddp_gym.planners.control.underway import Underway
+from iddp_gym.support.types import Array
+from iddp_gym.tasks.task import Task
+
+_DRIFT = 0.02  # of each speed, in a second, for what the model lacks
+_HIDDEN_DRIFT = 0.1
+_CREEP = 1e-4  # the same for each position
+_SURPRISE = 3.0  # deviations of the squared Mahalanobis length, past which the model is doubted
+_JUMP = 12.0
+_SPREAD = 100.0
+_MOST_DOUBT = 0.05  # the deviation of a hidden entry, which would else grow for ever
+_LEAST_DOUBT = 0.01  # the same at the start
+_NOISE_MEMORY = 100  # observations
+_LONGEST_GAP = 200  # steps without an observation, after which the filter starts afresh
+_STARTS = 16
+
+
+class Estimator:
+    """The state of one environment, from its observations and the actions that it got.
+
+    Attributes:
+        state, covariance: the latter in the tangent space.
+        loudness: how many times larger than it was told the noise's variance has turned out.
+    """
+
+    state: Array
+    covariance: Array
+
+    def __init__(self, task: Task, sensors: Sensors, guess: Array | None = None) -> None:
+        """`guess` gives what is hidden at first; by default, the mean of the task's starts does."""
+        self._dynamics, self._time = task.dynamics, -math.inf
+        space, nv, rng = task.dynamics.space, task.dynamics.nv, np.random.default_rng(0)
+        starts = np.array([task.draw_start(rng) for _ in range(_STARTS)])
+        offsets = space.difference(starts, starts[0])
+        self.state = space.integrate(starts[0], offsets.mean(axis=0)) if guess is None else guess
+        self._first_variances = np.clip(offsets.var(axis=0), _LEAST_DOUBT**2, _MOST_DOUBT**2)
+        self._is_position = np.arange(space.tangent_size) < nv
+        self._hidden = np.setdiff1d(np.arange(space.tangent_size), sensors.seen)
+        drifts = np.full(space.tangent_size, _DRIFT)
+        drifts[self._hidden] = _HIDDEN_DRIFT
+        self._drift = np.diag(np.where(self._is_position, _CREEP, drifts) ** 2)
+        steady = self._is_position[sensors.seen]
+        self._steady = steady if steady.any() else ~steady
+        self.listen_to(sensors)
+
+    def listen_to(self, sensors: Sensors) -> None:
+        self.sensors, self.loudness, self._heard = sensors, 1.0, 1
+
+    def update(self, t: float, obs: Array, underway: Underway) -> Array:
+        """The state at `t` seconds, which must not be before the last update's."""
+        if self._predict(t, underway):
+            self._correct(obs)
+        else:
+            self._restart(obs)
+        self._time = t
+        return self.state
+
+    def _restart(self, obs: Array) -> None:
+        variances = self._first_variances.copy()
+        variances[self.sensors.seen] = self.loudness * self.sensors.variances
+        self.state, self.covariance = self.sensors.state(obs, self.state), np.diag(variances)
+
+    def _predict(self, t: float, underway: Underway) -> bool:
+        """False if it cannot."""
+        dynamics, space, elapsed = self._dynamics, self._dynamics.space, t - self._time
+        if elapsed > _LONGEST_GAP * tick_of(dynamics):
+            return False
+        root, failed = lapack.dpotrf(self.covariance)
+        if failed:
+            return False
+        n = len(root)
+        reach = min(_SPREAD, math.sqrt(n))
+        points = space.integrate(self.state, reach * np.vstack([root, -root]))
+        points = underway.advance(dynamics, points, self._time, t)
+        if len(points) < 2 * n:
+            return False
+        offsets = space.difference(points, self.state)
+        mean = offsets.sum(axis=0) / len(offsets)
+        offsets -= mean
+        self.state = space.integrate(self.state, mean)
+        self.covariance = offsets.T @ offsets / (2.0 * reach**2) + elapsed * self._drift
+        return True
+
+    def _correct(self, obs: Array) -> None:
+        space, seen = self._dynamics.space, self.sensors.seen
+        miss = space.difference(self.sensors.state(obs, self.state), self.state)
+        self._gauge_noise(miss[seen])
+        noise, innovation = self.loudness * self.sensors.variances, miss[seen]
+        covariance, scatter = self.covariance, math.sqrt(2.0 * len(seen))
+        gain, length = _gain(covariance, seen, noise, innovation)
+        # A push or an impact changes speeds at once, and positions only through them.
+        if length > len(seen) + _SURPRISE * scatter:
+            covariance += self._kick(miss)
+            gain, length = _gain(covariance, seen, noise, innovation)
+        if length > len(seen) + _JUMP * scatter:
+            covariance += np.diag(miss**2)
+            gain, _ = _gain(covariance, seen, noise, innovation)
+        kept = np.eye(len(miss))
+        kept[:, seen] -= gain
+        self.state = space.integrate(self.state, gain @ innovation)
+        self.covariance = kept @ covariance @ kept.T + (gain * noise) @ gain.T
+        self._limit_doubt()
+
+    def _kick(self, miss: Array) -> Array:
+        nv = self._dynamics.nv
+        kick = np.where(self._is_position, 0.0, miss)
+        kick[:nv] = tick_of(self._dynamics) * kick[nv : 2 * nv]
+        return np.outer(kick, kick)
+
+    def _gauge_noise(self, innovation: Array) -> None:
+        """Positions are predicted far better than they are measured: their innovation is noise."""
+        told = self.sensors.variances[self._steady]
+        own = self.covariance.diagonal()[self.sensors.seen[self._steady]]
+        ratios = innovation[self._steady] ** 2 / (self.loudness * told + own)
+        self._heard = min(self._heard + 1, _NOISE_MEMORY)
+        change = (np.minimum(ratios, 9.0).sum() / len(ratios) - 1.0) / self._heard
+        self.loudness = min(max(self.loudness * (1.0 + change), 0.01), 100.0)
+
+    def _limit_doubt(self) -> None:
+        variances = self.covariance.diagonal()[self._hidden]
+        if (variances > _MOST_DOUBT**2).any():
+            factors = np.ones(len(self.covariance))
+            factors[self._hidden] = np.minimum(1.0, _MOST_DOUBT / np.sqrt(variances))
+            self.covariance *= np.outer(factors, factors)
+
+
+def _gain(covariance: Array, seen: Array, noise: Array, innovation: Array) -> tuple[Array, float]:
+    """Kalman's, and the innovation's squared Mahalanobis length."""
+    rows = covariance[seen]
+    solved = np.linalg.solve(rows[:, seen] + np.diag(noise), np.column_stack([rows, innovation]))
+    return solved[:, :-1].T, float(innovation @ solved[:, -1])
