@@ -38,4 +38,4 @@ def python_method(name: str) -> Callable[[int, tuple[Any, ...]], int]:
     def call(typing_context: Any, owner: Any, arguments: Any) -> Any:
         return types.int64(types.int64, arguments), lower
 
-    return cast(Any, intrinsic)(call)  # type: ignore[no-any-return]
+    return cast(Any, intrinsic)(call)

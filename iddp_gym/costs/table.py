@@ -105,7 +105,7 @@ class Table:
         if not hasattr(self._local, "binding"):
             compiled = self._built().compiled
             self._local.binding = TABLES.bind_kernel(_run, compiled) if self.is_compiled() else None
-        return self._local.binding and int(self._local.binding.address)  # type: ignore[no-any-return]
+        return self._local.binding and int(self._local.binding.address)
 
     def add_costs(self, samples: Samples, out: Array, targets: Array = _NO_VECTORS) -> None:
         """To `out`, which has one column, or one for each term. `targets` has a row for each."""

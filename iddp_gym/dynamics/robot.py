@@ -247,7 +247,7 @@ class RobotDynamics(Dynamics):
         if not hasattr(self._bound, "engine"):
             self._bound.engine = pack(trajectories.Engine(self._arrays, *self._scratch()))
             self._bound.bindings = {}
-        return self._bound.engine  # type: ignore[no-any-return]
+        return self._bound.engine
 
     def _set_arrays(self, arrays: engine.Model) -> None:
         unlimited = arrays.dofs.copy()

@@ -1,6 +1,7 @@
 import copy
 import multiprocessing
 import pickle
+from unittest.mock import Mock
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +10,8 @@ from support import linear
 from support.episodes import BALANCE_ID, IDS, PENDULUM_ID, STAND_UP_ID, play
 
 import iddp_gym as ig
-from iddp_gym.planners.solver.descent import Descent
+from iddp_gym.planners.control import deadline
+from iddp_gym.planners.solver import descent
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -69,13 +71,38 @@ def test_a_deadline_cuts_a_replan_short():
     assert [replan.iterations for replan in policy.stats.recent] == [1] * 6
 
 
+@pytest.fixture
+def iterations_run(monkeypatch):
+    """The count of each call into the solver's kernel."""
+    counts, descend = [], descent.descend
+
+    def counted(workspace, count):
+        before = int(workspace.progress[0]["iterations"])
+        descend(workspace, count)
+        counts.append(int(workspace.progress[0]["iterations"]) - before)
+
+    monkeypatch.setattr(descent, "descend", counted)
+    return counts
+
+
+@pytest.mark.parametrize("settings", [{}, {"polish": 2}, {"smoothing": "auto"}])
+def test_a_deadline_is_kept_and_used(settings, iterations_run, monkeypatch):
+    """On a clock that counts a millisecond for each call of the kernel."""
+    env = gym.make(STAND_UP_ID)
+    policy = ig.IDDPPolicy.from_env(env, deadline=0.03, rivals=40, good_enough=0.0, **settings)
+    monkeypatch.setattr(deadline, "time", Mock(perf_counter=lambda: 1e-3 * len(iterations_run)))
+    play(env, policy, 0, steps=60)
+    assert policy.stats.replan_times.max() <= 0.03
+    assert np.median(policy.stats.replan_times) > 0.02
+
+
 @pytest.mark.parametrize("settings", [{}, {"polish": 2}])
-def test_the_statistics_count_every_iteration_that_ran(settings, monkeypatch):
-    env, searches = gym.make(STAND_UP_ID), []
-    policy, search = ig.IDDPPolicy.from_env(env, **settings), Descent._search_line
-    monkeypatch.setattr(Descent, "_search_line", lambda *a: searches.append(1) or search(*a))
+def test_the_statistics_count_every_iteration_that_ran(settings, iterations_run):
+    env = gym.make(STAND_UP_ID)
+    policy = ig.IDDPPolicy.from_env(env, **settings)
+    iterations_run.clear()
     play(env, policy, 0, steps=11)
-    assert policy.stats.iterations == len(searches) > 100
+    assert policy.stats.iterations == sum(iterations_run) > 100
 
 
 def test_predict_keeps_one_memory_for_each_environment():

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from iddp_gym.planners.control.planner import tick_of
 from iddp_gym.planners.control.sensors import Sensors
 from iddp_gym.planners.control.underway import Underway
-from iddp_gym.support.types import Array
+from iddp_gym.support.types import Array, Indices
 from iddp_gym.tasks.task import Task
 
 _DRIFT = 0.02  # of each speed, in a second, for what the model lacks
@@ -137,7 +137,7 @@ class Estimator:
             self.covariance *= np.outer(factors, factors)
 
 
-def _gain(covariance: Array, seen: Array, noise: Array, innovation: Array) -> tuple[Array, float]:
+def _gain(covariance: Array, seen: Indices, noise: Array, innovation: Array) -> tuple[Array, float]:
     """Kalman's, and the innovation's squared Mahalanobis length."""
     rows = covariance[seen]
     solved = np.linalg.solve(rows[:, seen] + np.diag(noise), np.column_stack([rows, innovation]))

@@ -77,7 +77,8 @@ class PlanningPolicy(TaskPolicy[PlannerMemory]):
         """Make everything that depends on `task`. What `update` set stays."""
         updates = self.cost.updates() if self.planner else {}
         self._claim = Claim(self.task, "a policy", ("dynamics", "observation", "goals", "planner"))
-        self.tick, self.planner = tick_of(self.task.dynamics), self._make_planner()
+        self.tick = tick_of(self.task.dynamics)
+        self.planner = self._make_planner()
         self.holding = Holding(self.model)
         load_kernels(self.model)
         for name, changes in updates.items():

@@ -71,4 +71,4 @@ class IDDPPolicy(PlanningPolicy):
             )
         gains = np.concatenate([plan.gains, plan.rate_gains], axis=2, dtype=float)
         feedback = Feedback(np.array(plan.states, float), np.array(plan.controls, float), gains)
-        return Law(model, 0.0, self._tick, 1, feedback, feedback.states)
+        return Law(model, 0.0, self.tick, 1, feedback, feedback.states)

@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.engine.feedback import Feedback
+from iddp_gym.planners.control.deadline import Deadline
 from iddp_gym.planners.control.settings import PlannerSettings
 from iddp_gym.planners.control.stats import Replan
 from iddp_gym.planners.first_guess import Holding
@@ -65,6 +65,7 @@ class Replanner:
         self._schedule = schedule_of(settings.smoothing, dynamics, _AUTO_STAGES)._replace(
             halvings=0
         )
+        self._deadline = Deadline(settings.deadline)
         self._spread = settings.rival_noise * control_reach(dynamics)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -74,44 +75,37 @@ class Replanner:
         self, start: Start, old: Chosen | None, rng: np.random.Generator
     ) -> tuple[Chosen | None, Replan]:
         """The best plan from `start`, a whole number of steps after `old`'s, if any is feasible."""
-        began, s = time.perf_counter(), self._settings
-        deadline = began + (s.deadline or math.inf)
+        s, deadline = self._settings, self._deadline
+        deadline.begin()
         iterations, rivals = s.iterations, s.rivals
         shift = 0 if old is None else min((start.step - old.step) // s.stride, s.horizon)
         if old is None:
             iterations, rivals = s.first_iterations or iterations, s.rivals_at_first
 
-        def improve(candidate: Candidate, count: int, final_gains: bool = False) -> None:
-            self._descent(s.horizon).improve(candidate, start, count, None, deadline, final_gains)
-
         warm = self._warm_start(start, old, shift)
-        best, spent = self._improved(start, Candidate(warm), iterations, improve, deadline)
+        best, spent = self._improved(start, Candidate(warm), iterations)
         content, scout = best.cost < math.inf and old is not None, None
         content = content and best.trajectory.stage_costs[-2] < s.good_enough * s.stride
-        if self._schedule.widths and not content and time.perf_counter() < deadline:
+        if self._schedule.widths and not content and not deadline.near():
             ahead = _shifted(old.scout, shift) if old and old.scout else None
-            stages = self._narrowed(start, ahead, best, iterations, deadline)
+            stages = self._narrowed(start, ahead, best, iterations)
             if stages:
                 best, scout = min(best, stages[-1], key=_by_cost), stages[0]
             spent += sum(len(stage.history) for stage in stages)
-        if rivals and not content and time.perf_counter() < deadline:
-            lead_in, still = iterations // 3, self._holding.over(s.horizon, start.state)
-            field = side_by_side(
-                lambda guess: self._rival(start, guess[0], guess[1], lead_in, deadline),
-                [self._random_guess(n, still, rng) for n in range(rivals)],
-                s.threads,
-            )
-            winner = race([rival for rival, _ in field], iterations - lead_in, improve, s.threads)
-            best = min(best, winner, key=_by_cost)
-            spent += sum(in_pieces + len(rival.history) for rival, in_pieces in field)
-        improve(best, 0, final_gains=True)
-        if polished := self._polished(start, best, deadline):
+        if rivals and not content and not deadline.near():
+            winner, raced = self._raced(start, rivals, iterations, rng)
+            best, spent = min(best, winner or best, key=_by_cost), spent + raced
+        deadline.release()
+        searched = deadline.elapsed
+        if polished := self._polished(start, best):
             best = polished if polished.cost < math.inf else best
             spent += len(polished.history)
+        else:
+            self._improve(self._descent(s.horizon), best, start, 0, final_gains=True)
+        deadline.reserve(deadline.elapsed - searched)
 
-        failed = not (best.status.converged or best.status.stopped)
-        seconds = time.perf_counter() - began
-        record = Replan(start.step, seconds, spent, warm.cost, best.cost, failed, str(best.status))
+        failed, status = not (best.status.converged or best.status.stopped), str(best.status)
+        record = Replan(start.step, deadline.elapsed, spent, warm.cost, best.cost, failed, status)
         if best.cost == math.inf:
             return None, record
         if not len(best.gains):
@@ -122,24 +116,58 @@ class Replanner:
         dynamics = self._exact if self._exact and best is polished else self._dynamics
         return Chosen(*found, start.step, dynamics, best.history), record
 
-    def _improved(
+    def _improve(
         self,
-        start: Start,
+        descent: Descent,
         candidate: Candidate,
+        start: Start,
         iterations: int,
-        improve: Callable[[Candidate, int], None],
-        deadline: float,
-    ) -> tuple[Candidate, int]:
-        """With the multipliers moved between its iterations; and how many of those it took."""
-        spent = 0
+        final_gains: bool = False,
+    ) -> bool:
+        """False, and nothing is done, if the deadline is near."""
+        if in_time := not self._deadline.near():
+            descent.improve(candidate, start, iterations, None, self._late, final_gains)
+        return in_time
+
+    @property
+    def _late(self) -> Callable[[], bool] | None:
+        return self._deadline.near if self._deadline.kept else None
+
+    def _improved(self, start: Start, warm: Candidate, iterations: int) -> tuple[Candidate, int]:
+        """With the multipliers moved between its iterations; and how many of those it took.
+
+        It gets one whatever the deadline, since a plan needs gains.
+        """
+        spent, descent = 0, self._descent(self._settings.horizon)
         for rounds_left in range(_ROUNDS if self._lagrangian.constraints else 1, 0, -1):
-            improve(candidate, math.ceil((iterations - spent) / rounds_left))
-            spent += len(candidate.history)
-            over = spent == iterations or time.perf_counter() >= deadline
-            if rounds_left == 1 or over or candidate.cost == math.inf:
+            count = math.ceil((iterations - spent) / rounds_left)
+            descent.improve(warm, start, count, None, self._late, final_gains=False)
+            spent += len(warm.history)
+            over = spent == iterations or self._deadline.near()
+            if rounds_left == 1 or over or warm.cost == math.inf:
                 break
-            candidate = updated(self._lagrangian, candidate, start, _MOST_GROWTH)[0]
-        return candidate, spent
+            warm = updated(self._lagrangian, warm, start, _MOST_GROWTH)[0]
+        return warm, spent
+
+    def _raced(
+        self, start: Start, rivals: int, iterations: int, rng: np.random.Generator
+    ) -> tuple[Candidate | None, int]:
+        """The best rival, and the iterations of them all."""
+        s = self._settings
+        lead_in, still = iterations // 3, self._holding.over(s.horizon, start.state)
+        entered = side_by_side(
+            lambda guess: self._rival(start, guess[0], guess[1], lead_in),
+            [self._random_guess(n, still, rng) for n in range(rivals)],
+            s.threads,
+        )
+
+        def improve(rival: Candidate, count: int) -> None:
+            self._improve(self._descent(s.horizon), rival, start, count)
+
+        field = [rival for rival, _ in entered if rival]
+        winner = race(field, iterations - lead_in, improve, s.threads) if field else None
+        in_pieces = sum(count for _, count in entered)
+        return winner, in_pieces + sum(len(rival.history) for rival in field)
 
     def _descent(self, horizon: int, exact: Dynamics | None = None, width: float = 0.0) -> Descent:
         key, s = (threading.get_ident(), horizon, exact is None, width), self._settings
@@ -155,7 +183,6 @@ class Replanner:
         scout: Feedback | None,
         warm: Candidate,
         iterations: int,
-        deadline: float,
     ) -> list[Candidate]:
         """A plan under each width of smoothing, and last under none, each from the one before.
 
@@ -169,23 +196,23 @@ class Replanner:
             return self._descent(self._settings.horizon, width=width)
 
         def improve(stage: Stage) -> bool:
-            if in_time := time.perf_counter() < deadline:
-                stage.descent.improve(stage.candidate, start, iterations, None, deadline, False)
-            return in_time
+            return self._improve(stage.descent, stage.candidate, start, iterations)
 
         law = scout or warm.law
         if stages := narrow(self._schedule, descent_at, improve, self._cost, start, law):
             stages.append(Candidate(follow(self._dynamics, self._cost, start, stages[-1].law)))
-            descent_at(0.0).improve(stages[-1], start, iterations, None, deadline, False)
+            self._improve(descent_at(0.0), stages[-1], start, iterations)
         return stages
 
-    def _polished(self, start: Start, rough: Candidate, deadline: float) -> Candidate | None:
+    def _polished(self, start: Start, rough: Candidate) -> Candidate | None:
         """A soft model finds the motion, but misjudges how hard the real robot kicks."""
-        if self._exact is None or rough.cost == math.inf or time.perf_counter() >= deadline:
+        if self._exact is None or rough.cost == math.inf or self._deadline.near():
             return None
         s = self._settings
+        if not len(rough.gains):
+            self._improve(self._descent(s.horizon), rough, start, 0, final_gains=True)
         plan = Candidate(follow(self._exact, self._cost, start, rough.law, s.threads))
-        self._descent(s.horizon, self._exact).improve(plan, start, s.polish, None, deadline)
+        self._descent(s.horizon, self._exact).improve(plan, start, s.polish, None, self._late)
         return plan
 
     def _warm_start(self, start: Start, old: Chosen | None, shift: int) -> Trajectory:
@@ -213,8 +240,8 @@ class Replanner:
         return controls, length
 
     def _rival(
-        self, start: Start, controls: Array, length: int, iterations: int, deadline: float
-    ) -> tuple[Candidate, int]:
+        self, start: Start, controls: Array, length: int, iterations: int
+    ) -> tuple[Candidate | None, int]:
         """Plans the controls piece by piece, each piece from the end of the one before.
 
         A short piece feels the final cost at once, so it finds the direct ways to the goal that a
@@ -222,9 +249,11 @@ class Replanner:
         """
         setting, at, spent = (self._dynamics, self._cost), start, 0
         for first in range(0, len(controls) - length + 1, length):
+            if self._deadline.near():
+                return None, spent
             part = controls[first : first + length]
             piece = Candidate(roll_out(*setting, at, part))
-            self._descent(length).improve(piece, at, iterations, None, deadline, final_gains=False)
+            self._improve(self._descent(length), piece, at, iterations)
             spent += len(piece.history)
             if piece.cost == math.inf:
                 break

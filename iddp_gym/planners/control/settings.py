@@ -46,7 +46,8 @@ class PlannerSettings:
         rival_hold: the steps for which they hold each random control.
         good_enough: there are no rivals while the running cost at the plan's end is below this.
         method, tolerance: as in `solve`.
-        deadline: seconds after which a replan begins no iteration. Episodes then depend on timing.
+        deadline: seconds that a replan may take, beyond one iteration. Episodes then depend on
+            timing.
         threads: run rivals, linearisation and trial steps on this many; the result is the same.
         stride: coarsens the model, by making its step this many of the environment's.
         substeps, integrator: replace the model's own.

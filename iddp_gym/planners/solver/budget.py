@@ -23,7 +23,7 @@ class Budget:
         """What ends the solve, once no iteration is left."""
         if self._called_off:
             return Status.CALLBACK
-        late = self.history and time.perf_counter() >= self._deadline
+        late = self.history and self._late()
         return Status.DEADLINE if late else Status.ITERATION_LIMIT
 
     @property
@@ -39,6 +39,10 @@ class Budget:
     def spend(
         self, descent: Descent, candidate: Candidate, start: Start, most: float = math.inf
     ) -> None:
-        descent.improve(candidate, start, int(min(most, self.left)), self.record, self._deadline)
+        late = self._late if self._deadline < math.inf else None
+        descent.improve(candidate, start, int(min(most, self.left)), self.record, late)
         if candidate.status.stopped:
             candidate.status = self.status
+
+    def _late(self) -> bool:
+        return time.perf_counter() >= self._deadline

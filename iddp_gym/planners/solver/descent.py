@@ -2,7 +2,6 @@
 
 import functools
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -106,24 +105,25 @@ class Descent:
         start: Start,
         iterations: int,
         callback: Callable[[Iteration], Any] | None = None,
-        deadline: float = math.inf,
+        late: Callable[[], bool] | None = None,
         final_gains: bool = True,
     ) -> None:
         """Go on for at most `iterations`; then, if asked, make the gains the last trajectory's.
 
-        Past the deadline it stops at once, with the gains that produced that trajectory.
+        Once it is `late` it stops, with the gains that produced that trajectory; but it first
+        makes one iteration, if the candidate has had none.
         """
         going_on, history = Status.ITERATION_LIMIT, candidate.history
         if candidate.status != going_on and not (final_gains and candidate.prepared):
             return
         self._load(candidate, start)
         end, stopped = len(history) + iterations, False
-        at_once = 1 if callback or deadline < math.inf else HISTORY
+        at_once = 1 if callback or late else HISTORY
         while candidate.status == going_on:
             count = 0 if stopped else min(at_once, end - len(history))
             if not (count or final_gains):
                 break
-            if time.perf_counter() >= deadline and history:
+            if late and late() and history:
                 candidate.status = Status.DEADLINE
                 break
             self._descend(candidate, count or JUDGE)
@@ -135,7 +135,7 @@ class Descent:
         # Regularisation shortens steps, but it would also take the strength out of the feedback.
         weakened = self._w.paces[0]["regularization"] or self._kinks.known
         prepared = self._w.progress[0]["prepared"]
-        if final_gains and prepared and weakened and time.perf_counter() < deadline:
+        if final_gains and prepared and weakened and not (late and late()):
             descend(self._w, STRENGTHEN)
         self._unload(candidate)
 
