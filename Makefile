@@ -33,7 +33,7 @@ $(VENV)/.base: pyproject.toml
 
 $(VENV)/.dev: $(VENV)/.base
 	$(INSTALL) "$(TORCH)"
-	$(INSTALL) --editable ".[dev,rl,cluster,meshes,tune,control-suite]"
+	$(INSTALL) --editable ".[dev,rl,cluster,meshes,live,tune,control-suite]"
 	touch $@
 
 $(VENV)/.bench: $(VENV)/.base

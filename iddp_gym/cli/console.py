@@ -35,6 +35,12 @@ EnvKeywords = Annotated[
         help="A keyword of gym.make, such as physics=mujoco. Repeatable.",
     ),
 ]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="A planner setting, such as horizon=80. Repeatable."
+    ),
+]
 PresetName = Annotated[
     str | None,
     typer.Option(

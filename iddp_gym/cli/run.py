@@ -52,12 +52,7 @@ def run(
     delay: Annotated[
         int, typer.Option(help="Let each action take so many steps, and tell the planner.")
     ] = 0,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="NAME=VALUE", help="A planner setting, such as horizon=80. Repeatable."
-        ),
-    ] = None,
+    settings: console.Settings = None,
     preset: console.PresetName = None,
 ) -> None:
     """Run the planner, and report returns, success and replan times.

@@ -43,6 +43,7 @@ class EpisodeBatch:
         # One spare row each, for steps taken after the end.
         self._history = np.zeros((count, task.steps + 2, dynamics.nx))
         self._pushes = np.zeros((count, task.steps + 1, dynamics.nv))
+        self.pokes = np.zeros((count, dynamics.nv))  # act beside the pushes, in the next step
         self._rollouts, self._all = dynamics.allocate(count, 1), np.arange(count)
 
     def spaces(self) -> tuple[Any, Any]:
@@ -70,6 +71,7 @@ class EpisodeBatch:
         self.rewards.start(index, rng, request.goals)
         state = drawn if request.state is None else request.state
         self.states[index] = self._history[index, 0] = state
+        self.pokes[index] = 0.0
         self._pushes[index, :-1], self._previous_controls[index], self.clocks[index] = (
             pushes,
             0.0,
@@ -81,7 +83,8 @@ class EpisodeBatch:
         self._follow_task()
         dynamics, rollouts, steps = self.plant.dynamics, self._rollouts, self.task.steps
         rollouts.states[:, 0], rollouts.controls[:, 0] = self.states, actions
-        pushes = self._pushes[self._all, np.minimum(self.clocks, steps)]
+        pushes = self._pushes[self._all, np.minimum(self.clocks, steps)] + self.pokes
+        self.pokes[:] = 0.0
         dynamics.simulate(rollouts, applied=pushes)
         if not rollouts.completed.all():
             failed = np.argmin(rollouts.completed)

@@ -10,6 +10,7 @@ from iddp_gym.envs.display import RENDER_MODES, Display
 from iddp_gym.envs.editable import EditableReward
 from iddp_gym.support import checks
 from iddp_gym.support.types import Array
+from iddp_gym.tasks.push import check_force
 from iddp_gym.tasks.task import Task
 from iddp_gym.viz.scene import Marker
 
@@ -108,6 +109,13 @@ class TaskEnv(EditableReward, gym.Env[Array, Array]):
         if self.render_mode == "human":
             self.render()
         return self._episodes.observations()[0], float(rewards[0]), False, truncated, info
+
+    def apply_force(self, force: Any) -> None:
+        """A generalised force for the next step alone, beside the task's own disturbance."""
+        self._require_reset()
+        checked = checks.array("force", force, (self.task.dynamics.nv,))
+        check_force("force", checked)
+        self._episodes.pokes[0] = checked
 
     def render(self) -> Any:
         if self._display is None:

@@ -72,11 +72,11 @@ def run_episode(
         trace.states.append(state_of(env))
         if ended:
             break
-        seen = _noisy(obs, noise, rng) if noise else copy.copy(obs)
+        seen = noisy(obs, noise, rng) if noise else copy.copy(obs)
         underway.append(idle if trace.error else _ask(env, policy, seen, seed, idle, trace))
         action = underway.popleft()
         try:
-            obs, reward, terminated, truncated, info = _step(env, action)
+            obs, reward, terminated, truncated, info = step_of(env, action)
             total += float(reward)
             _check_step(env, obs, total)
         except SimulationError as error:
@@ -92,13 +92,13 @@ def run_episode(
     return trace
 
 
-def _noisy(obs: Any, noise: float, rng: np.random.Generator) -> Any:
+def noisy(obs: Any, noise: float, rng: np.random.Generator) -> Any:
     if isinstance(obs, dict):
-        return {name: _noisy(part, noise, rng) for name, part in obs.items()}
+        return {name: noisy(part, noise, rng) for name, part in obs.items()}
     return obs + noise * rng.normal(size=np.shape(obs))
 
 
-def _step(env: gym.Env[Any, Any], action: Array) -> Any:
+def step_of(env: gym.Env[Any, Any], action: Array) -> Any:
     try:
         return env.step(action)
     except RuntimeError as error:

@@ -1,0 +1,54 @@
+"""`iddp-gym live`."""
+
+import signal
+import threading
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from iddp_gym.cli import console
+from iddp_gym.compare.entrants import parse_settings
+from iddp_gym.envs.ids import make
+from iddp_gym.live.session import Session
+from iddp_gym.live.steering import Steering
+from iddp_gym.support.extras import require_extra
+from iddp_gym.support.text import plain
+
+
+def live(
+    env_id: console.EnvId,
+    seed: console.FirstSeed = 0,
+    host: Annotated[
+        str, typer.Option(help="The address to listen on. Whoever reaches it controls the page.")
+    ] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any that is free.")] = 8080,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="Where the page saves a preset.  [default: out/live/ID.json]"),
+    ] = None,
+    env_keywords: console.EnvKeywords = None,
+    settings: console.Settings = None,
+    preset: console.PresetName = None,
+) -> None:
+    """Watch the planner in a browser, push the robot, and turn its weights. Ctrl-C ends it.
+
+    Example: iddp-gym live LegBalance-v0
+    """
+    require_extra("live", "viser", "mjviser")
+    from iddp_gym.live.server import Page, listening
+
+    env = make(env_id, **parse_settings(env_keywords or []))
+    name = env.spec.id.rpartition("/")[2] if env.spec else env_id
+    console.check_outputs(out)
+    with listening(host, port, plain(name)) as server:
+        session = Session(env, Steering(env, preset, parse_settings(settings or [])), seed)
+        page, stop = (
+            Page(server, session, out or Path("out/live", f"{name}.json")),
+            threading.Event(),
+        )
+        # An exception in the middle of a kernel's call back to Python would surface as another.
+        signal.signal(signal.SIGINT, lambda *_: stop.set())
+        address = f"[{host}]" if ":" in host else host
+        print(plain(f"Open http://{address}:{server.get_port()} (Ctrl-C ends it)"), flush=True)
+        page.run(stop)

@@ -1,0 +1,1 @@
+"""A running task in a browser. It needs the `live` extra."""
