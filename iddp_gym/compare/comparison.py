@@ -14,6 +14,7 @@ from iddp_gym.evaluation.statistics import Estimate
 from iddp_gym.support.storage import Format, PathLike, write_csv, write_text
 from iddp_gym.support.types import Array
 
+TOLD = " (told)"  # ends the label of a planner that knows a condition's noise and delay
 _FORMAT = Format("comparison", version=2)
 _PLAIN = ("env_id", "keywords", "seeds", "dt", "policies", "versions", "reused")
 

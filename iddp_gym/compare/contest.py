@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import mujoco
 
 from iddp_gym.compare import kept
-from iddp_gym.compare.comparison import Comparison
+from iddp_gym.compare.comparison import TOLD, Comparison
 from iddp_gym.compare.entrants import Entrant, describe, parse_entrant, source_fingerprint
 from iddp_gym.compare.report.files import write_report
 from iddp_gym.compare.report.films import Film, encode_films
@@ -96,14 +96,19 @@ def run_comparison(
     place = [spec.id, sources, kept.model_fingerprint(model), repr(keywords)]
     job_for = _job_maker(place, entrants, dict(zip(plants, conditions, strict=True)), dt)
     slots = [
-        _Slot(condition.label, entrant.label, n, seed)
+        _Slot(condition.label, label, n, seed)
         for condition, entrant in itertools.product(conditions, entrants)
+        for label in _labels(entrant, condition)
         for n, seed in itertools.product(range(len(entrant.members)), seeds)
     ]
     firsts = [_Slot("nominal", entrant.label, 0, seeds[0]) for entrant in entrants if model]
     jobs, store = [job_for(slot, slot in firsts) for slot in slots], Path(folder, "kept")
     play = functools.partial(run_jobs, workers=workers, cluster=cluster, keep=kept.is_worth_keeping)
-    members = {job.group: slot for job, slot in zip(jobs, slots, strict=True)}
+    members = {
+        job.group: slot
+        for job, slot in zip(jobs, slots, strict=True)
+        if slot.condition == "nominal"
+    }
     for group in members if fresh else ():
         kept.drop(store, group)
 
@@ -115,7 +120,8 @@ def run_comparison(
     results = play(jobs, store, progress=progress)
 
     episodes: Any = {
-        c.label: {e.label: [[] for _ in e.members] for e in entrants} for c in conditions
+        c.label: {label: [[] for _ in e.members] for e in entrants for label in _labels(e, c)}
+        for c in conditions
     }
     for slot, result in zip(slots, results, strict=True):
         episodes[slot.condition][slot.policy][slot.member].append(
@@ -140,6 +146,12 @@ def run_comparison(
     return comparison
 
 
+def _labels(entrant: Entrant, condition: Condition) -> list[str]:
+    """Under noise or delay a planner plays twice: as it is, and told how much to expect."""
+    twice = entrant.can_be_told and (condition.noise or condition.delay)
+    return [entrant.label, entrant.label + TOLD] if twice else [entrant.label]
+
+
 def _with_all_spelt_out(sweeps: Sequence[str], env: Any) -> list[str]:
     if not isinstance(env, TaskEnv):
         applicable = ["delay"]
@@ -162,6 +174,7 @@ def _check_lists(policies: Sequence[str], sweeps: Sequence[str], seeds: list[int
 
 def _check_field(entrants: Sequence[Entrant], episodes_each: int) -> None:
     labels = [entrant.label for entrant in entrants]
+    labels += [entrant.label + TOLD for entrant in entrants if entrant.can_be_told]
     if len(set(labels)) < len(labels) or not all(map(str.strip, labels)):
         raise ValueError(f"each policy needs its own label, as in mine=agent.npz; got {labels}")
     episodes = episodes_each * sum(len(entrant.members) for entrant in entrants)
@@ -179,17 +192,26 @@ def _job_maker(
     place: Any, entrants: Sequence[Entrant], plants: dict[Recipe, Condition], dt: float | None
 ) -> Callable[[_Slot, bool], Job]:
     conditions = {condition.label: (plant, condition) for plant, condition in plants.items()}
-    policies = {
-        (entrant.label, n): (Recipe(member.build), fingerprint([place, member.identity]) + "-")
-        for entrant in entrants
-        for n, member in enumerate(entrant.members)
+    labelled = {
+        label: entrant
+        for entrant, condition in itertools.product(entrants, plants.values())
+        for label in _labels(entrant, condition)
     }
+
+    @functools.cache
+    def policy_of(label: str, n: int, **told: Any) -> tuple[Recipe, str]:
+        member = labelled[label].members[n]
+        return Recipe(functools.partial(member.build, **told)), fingerprint(
+            [place, member.identity]
+        ) + "-"
 
     def job_for(slot: _Slot, filmed: bool) -> Job:
         plant, condition = conditions[slot.condition]
-        policy, group = policies[slot.policy, slot.member]
+        is_told = slot.policy != labelled[slot.policy].label
+        told = {"noise": condition.noise, "delay": condition.delay} if is_told else {}
+        policy, group = policy_of(slot.policy, slot.member, **told)
         trial = Trial(plant, policy, slot.seed, condition, frame_stride(dt or 1.0) * filmed)
-        return trial.job([condition, slot.seed, filmed], group)
+        return trial.job([condition, slot.seed, filmed, is_told], group)
 
     return job_for
 

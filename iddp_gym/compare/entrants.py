@@ -41,12 +41,16 @@ class Member:
 
 @dataclass(frozen=True)
 class Entrant:
-    """A row of the table: one policy, or several that differ in their training seed."""
+    """A row of the table: one policy, or several that differ in their training seed.
+
+    `can_be_told` is for a planner whose `build` takes the noise and the delay.
+    """
 
     label: str
     members: list[Member]
     kind: str = "user"
     settings: dict[str, Any] = field(default_factory=dict)
+    can_be_told: bool = False
 
 
 def parse_settings(pairs: Sequence[str]) -> dict[str, Any]:
@@ -87,7 +91,8 @@ def parse_entrant(
         build = functools.partial(_planner, name, settings, spec, keywords)
         # With its preset's part too, which a task may read from anywhere.
         identity: list[Any] = [name, repr(build().settings), repr(settings.get("preset"))]
-        return Entrant(label, [Member(build, identity)], name)
+        told = {key: settings[key] for key in ("noise", "delay") if key in settings}
+        return Entrant(label, [Member(build, [*identity, repr(told)])], name, told, not told)
     if rest in _SIMPLE:
         return Entrant(
             label,
@@ -118,8 +123,10 @@ def source_fingerprint(module: str, run: str) -> list[str]:
     return [fingerprint(file.read_bytes()) for file in sources_of(import_user_module(module, run))]
 
 
-def _planner(kind: str, settings: dict[str, Any], spec: EnvSpec, keywords: dict[str, Any]) -> Any:
-    return _PLANNERS[kind].from_env(make(spec, **keywords), **settings)
+def _planner(
+    kind: str, settings: dict[str, Any], spec: EnvSpec, keywords: dict[str, Any], **told: Any
+) -> Any:
+    return _PLANNERS[kind].from_env(make(spec, **keywords), **settings, **told)
 
 
 def _agent_member(path: Path) -> Member:

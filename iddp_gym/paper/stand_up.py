@@ -1,4 +1,4 @@
-"""Standing up as one 4 s plan, from zero torques and from `guess="auto"`."""
+"""Standing up as one 4 s plan, from zero torques, with smoothed contact and without."""
 
 import functools
 import itertools
@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 
 from iddp_gym.paper.leg import R, ends_standing, paper_cost, time_lapse_of
-from iddp_gym.paper.pendulum import MAX_ITERATIONS, TOLERANCE
+from iddp_gym.paper.pendulum import TOLERANCE
 from iddp_gym.paper.records import FIRST_SEED, Report, grouped, record_of
 from iddp_gym.planners.problem import Problem
 from iddp_gym.planners.solve import solve
@@ -16,30 +16,31 @@ from iddp_gym.tasks.builtin.robots import shipped_robot
 from iddp_gym.viz.figures import encode, panels
 
 _TORQUE_RATE = 10.0
+_ITERATIONS = 1000  # of all stages together
 
 
 def jobs(quick: bool) -> list[Job]:
-    seeds = range(FIRST_SEED, FIRST_SEED + (1 if quick else 10))
-    cases = itertools.product((False, True), ("zeros", "auto"), seeds)
+    seeds = range(FIRST_SEED, FIRST_SEED + (1 if quick else 20))
+    cases = itertools.product((False, True), ("plain", "smoothed"), seeds)
     return [Job(case, functools.partial(_plan, *case, quick)) for case in cases]
 
 
-def _plan(smooth: bool, guess: str, seed: int, quick: bool) -> Result:
+def _plan(penalised: bool, contact: str, seed: int, quick: bool) -> Result:
     task = leg_stand_up(R)
-    cost = paper_cost(GOAL[:6], final_speed=100.0, torque_rate=_TORQUE_RATE * smooth)
+    cost = paper_cost(GOAL[:6], final_speed=100.0, torque_rate=_TORQUE_RATE * penalised)
     problem = Problem(
         task.dynamics, cost, task.draw_start(np.random.default_rng(seed)), 20 if quick else 400
     )
     plan = solve(
         problem,
         "ilqr",
-        5 if quick else MAX_ITERATIONS,
-        guess=None if guess == "zeros" else guess,
+        5 if quick else _ITERATIONS,
+        smoothing="auto" if contact == "smoothed" else None,
         tolerance=TOLERANCE,
     )
     torques = plan.controls * shipped_robot("single_leg").mujoco.actuator_gear[:, 0]
     return record_of(plan) | {
-        "variant": f"{guess}-rate" if smooth else guess,
+        "variant": f"{contact}-rate" if penalised else contact,
         "seed": seed,
         "standing": ends_standing(plan.states, GOAL[:6]),
         "dt": plan.dt,

@@ -49,6 +49,8 @@ def report(results: list[Result]) -> Report:
             "iterations, quartiles": _quartiles(runs, "iterations"),
             "upright": sum(run["upright"] for run in runs),
             "converged": sum(run["converged"] for run in runs),
+            "of those, on a kink": sum("on a kink" in run["status"] for run in runs),
+            "failed": sum(run["status"].startswith("failed") for run in runs),
             "stalled": sum(run["status"].startswith("stalled") for run in runs),
             "at the limit": sum("limit" in run["status"] for run in runs),
             "guess diverged": len(groups[name]) - len(runs),

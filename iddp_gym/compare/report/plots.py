@@ -43,6 +43,7 @@ def plot_returns(comparison: Comparison) -> Figure:
 
 def plot_sweeps(comparison: Comparison) -> Figure | None:
     conditions, labels = list(comparison.episodes), [p["label"] for p in comparison.policies]
+    labels = list(dict.fromkeys([*labels, *(s.policy for s in comparison.summaries)]))
     scored = [s for s in comparison.summaries if s.mean is not None]
     if len(conditions) == 1 or not scored:
         return None

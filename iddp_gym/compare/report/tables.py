@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from iddp_gym.compare.comparison import Comparison
+from iddp_gym.compare.comparison import TOLD, Comparison
 from iddp_gym.evaluation.statistics import Estimate
 from iddp_gym.support.text import plain
 
@@ -38,6 +38,8 @@ def notes(comparison: Comparison) -> list[str]:
             lines.append(
                 f"{label} reads the simulator's state, which the observations do not give whole."
             )
+        if any(label + TOLD in entered for entered in comparison.episodes.values()):
+            lines.append(f"{label}{TOLD} knows the size of the noise and the delay, not the draws.")
         if _is_taught(policy):
             lines.append(
                 f"{label} was taught by the planner (DAgger) and then trained by PPO, so it "
@@ -53,7 +55,11 @@ def notes(comparison: Comparison) -> list[str]:
             )
         if policy["kind"] == "mppi":
             lines.append(f"{label} draws {policy['settings']['samples']} samples in each replan.")
-        if failed := [row for row in comparison.rows if row["policy"] == label and row["error"]]:
+        if failed := [
+            row
+            for row in comparison.rows
+            if row["policy"] in (label, label + TOLD) and row["error"]
+        ]:
             first = f"seed {failed[0]['seed']}, {failed[0]['error']}"
             lines.append(
                 f"{label} failed with an error in {len(failed)} episodes, none of which counts for "

@@ -16,11 +16,10 @@ from iddp_gym.support.types import Array, Indices
 from iddp_gym.tasks.task import Task
 
 _DRIFT = 0.02  # of each speed, in a second, for what the model lacks
-_HIDDEN_DRIFT = 0.1
+_HIDDEN_DRIFT = 0.1  # the same for a speed that is not observed
 _CREEP = 1e-4  # the same for each position
 _SURPRISE = 3.0  # deviations of the squared Mahalanobis length, past which the model is doubted
-_JUMP = 12.0
-_SPREAD = 100.0
+_JUMP = 12.0  # the same, past which positions are doubted too
 _MOST_DOUBT = 0.05  # the deviation of a hidden entry, which would else grow for ever
 _LEAST_DOUBT = 0.01  # the same at the start
 _NOISE_MEMORY = 100  # observations
@@ -82,7 +81,7 @@ class Estimator:
         if failed:
             return False
         n = len(root)
-        reach = min(_SPREAD, math.sqrt(n))
+        reach = math.sqrt(n)
         points = space.integrate(self.state, reach * np.vstack([root, -root]))
         points = underway.advance(dynamics, points, self._time, t)
         if len(points) < 2 * n:
