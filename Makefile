@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet
 TORCH ?= torch==2.13.0
 BOUNDSCHECK ?= 0
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-BENCHMARKS := peers scaling tasks startup long_plans robots rivals
+BENCHMARKS := peers scaling tasks startup long_plans robots rivals quadrupeds control costs release
 
 .PHONY: demo test bench $(BENCHMARKS:%=bench-%)
 
@@ -24,7 +24,7 @@ bench: bench-peers
 
 bench-peers: $(VENV)/.bench
 $(BENCHMARKS:%=bench-%): bench-%: $(VENV)/.base
-	$(ONE_THREAD) $(BIN)/python benchmarks/$*.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/$*.py $(ARGS)
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -129,7 +129,7 @@ def rows() -> Iterator[Row]:
         first = [ig.solve(problem, max_iterations=0, guess=controls[:50]).cost for problem in posed]
         require_agreement(f"{name} cost", *first, 1e-4)
         sides = [lambda p=problem, u=controls[:50]: iteration_seconds(p, u) for problem in posed]
-        yield f"Whole iteration, {name}, 50 steps", *interleaved(*sides, rounds=5), 4
+        yield f"Whole iteration, {name}, 50 steps", *interleaved(*sides, rounds=5), 12
     yield vector_row()
 
 

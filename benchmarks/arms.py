@@ -6,8 +6,11 @@ import numpy as np
 import iddp_gym as ig
 
 
-def arm(joints: int, spheres: int = 0) -> ig.RobotModel:
-    """A chain 1 m long whose axes take turns. Its last link may carry spheres, on a floor."""
+def arm(joints: int, spheres: int = 0, clutter: int = 0) -> ig.RobotModel:
+    """A chain 1 m long whose axes take turns. Its last link may carry spheres, on a floor.
+
+    `clutter` counts boxes around it that they could touch, and do not.
+    """
     length, axes = 1.0 / joints, ("0 0 1", "0 1 0", "1 0 0")
     body = '<site name="tip" pos="0 0 0"/>' + "".join(
         f'<geom size="0.05" mass="0.001" pos="0 {0.002 * n} 0" contype="1"/>'
@@ -19,6 +22,10 @@ def arm(joints: int, spheres: int = 0) -> ig.RobotModel:
             f'<geom type="capsule" fromto="0 0 0 {length} 0 0" size="0.05" mass="1"/>{body}</body>'
         )
     floor = '<geom type="plane" size="1 1 1" pos="0 0 -0.048" conaffinity="1"/>'
+    floor += "".join(
+        f'<geom type="box" size="0.1 0.1 0.1" pos="{2 + n // 40} {n % 40 - 20} 0" conaffinity="1"/>'
+        for n in range(clutter)
+    )
     motors = "".join(f'<motor joint="j{n}"/>' for n in range(joints))
     return ig.load_model(
         '<mujoco><default><geom contype="0" conaffinity="0"/></default><option timestep="0.01"/>'

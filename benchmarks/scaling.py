@@ -1,4 +1,4 @@
-"""How time and memory grow with the method, the horizon, the joints, the contacts and threads."""
+"""How time and memory grow with the method, the horizon, joints, contacts, geoms and threads."""
 
 import tracemalloc
 from collections.abc import Callable
@@ -91,7 +91,8 @@ if __name__ == "__main__":
     show_growth(
         "Leg's horizon", {n: ig.Problem(leg.dynamics, leg.cost, start, n) for n in (400, 4000)}
     )
-    show_growth("Joints", {n: holding(arm(n)) for n in (6, 18, 30, 60)})
+    show_growth("Joints", {n: holding(arm(n)) for n in (6, 18, 60, 180)})
     show_growth("Contacts touching", {n: holding(arm(6, n)) for n in (8, 24, 80)})
+    show_growth("Geoms, eight touching", {n: holding(arm(6, 8, n)) for n in (20, 200, 2000)})
     threads()
     policy_memory()

@@ -32,7 +32,10 @@ class Deadly:
     def reset(self, seed=None):
         self.seed = seed
     def __call__(self, obs):
-        return os._exit(1) if self.seed == 1 else damping(obs)
+        if self.seed == 1:
+            time.sleep(1.5)  # Dask gives up on a worker that dies while it is being started
+            os._exit(1)
+        return damping(obs)
 """
 
 

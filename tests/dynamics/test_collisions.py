@@ -105,7 +105,9 @@ def test_the_broad_phase_misses_nothing_that_the_papers_law_feels_from_afar(seed
     model = ig.load_model(scene(f'<geom type="plane" size="1 1 1"/>{bodies}'))
     pruned, whole = ig.RobotDynamics(model, 0.02), ig.RobotDynamics(model, 0.02)
     nodes = whole._arrays.nodes
-    whole._set_arrays(whole._arrays._replace(nodes=nodes[nodes["candidate"] >= 0].astype(NODE)))
+    leaves = nodes[nodes["candidate"] >= 0].astype(NODE)
+    leaves["sight"] = -1.0  # no bound is tried
+    whole._set_arrays(whole._arrays._replace(nodes=leaves))
     assert len(whole._arrays.nodes) < len(nodes)
     from_afar = 0
     for _ in range(30):
