@@ -11,8 +11,8 @@ import numpy as np
 import iddp_gym as ig
 from iddp_gym.costs import BodyAxis, Control, FootSlip, Gait, JointPositions, JointSpeeds, Velocity
 
-PLANNER = {"horizon": 15, "stride": 2, "substeps": 3, "softening": 0.3, "replan_every": 1}
-PLANNER |= {"iterations": 1, "first_iterations": 10, "rivals": 0, "final_weight": 2.0}
+PLANNER = {"horizon": 10, "stride": 2, "substeps": 3, "softening": 0.3, "replan_every": 1}
+PLANNER |= {"iterations": 1, "first_iterations": 10, "rivals": 0, "final_weight": 3.5}
 
 
 def trotting(model):
@@ -26,11 +26,11 @@ def trotting(model):
     feet = [f"geom:{mj.geom(part).name or f'geom {part}'}" for part in parts[corners[1]]]
     trunk, (root, *legs) = mj.body(mj.jnt_bodyid[0]).name, model.joint_names
     pose = [
-        Velocity(f"body:{trunk}", 0, (5, 5, 1, 0.1, 0.1, 2), local=True, name="command"),
-        JointPositions(root, data.qpos[:3], (0, 0, 300), name="height"),
+        Velocity(f"body:{trunk}", 0, (11, 11, 2, 0.2, 0.2, 4), local=True, name="command"),
+        JointPositions(root, data.qpos[:3], (0, 0, 600), name="height"),
         BodyAxis(trunk, weights=30),
-        JointPositions(legs, data.qpos[7:], (2, 0.3, 0.3) * 4, name="posture"),
-        Gait(feet, period=0.4, height=0.08, weights=400),
+        JointPositions(legs, data.qpos[7:], (5, 0.75, 0.75) * 4, name="posture"),
+        Gait(feet, period=0.4, height=0.08, weights=600, sink=0.04),
         FootSlip(feet, weights=0.2),
     ]
     rest = (mj.actuator_biastype > 0) * data.actuator_length  # where a servo holds its joint
@@ -51,7 +51,7 @@ def trot(policy, data, speed, turn_rate, seconds=2.0):
 
 if __name__ == "__main__":
     model = ig.load_model(sys.argv[1])
-    if (model.mujoco.geom_type > mujoco.mjtGeom.mjGEOM_HFIELD).all():
+    if (model.mujoco.geom_type > int(mujoco.mjtGeom.mjGEOM_HFIELD)).all():
         model = ig.load_model(sys.argv[1], floor=True)
     policy, data = ig.IDDPPolicy(trotting(model)), mujoco.MjData(model.mujoco)
     mujoco.mj_resetDataKeyframe(model.mujoco, data, 0)

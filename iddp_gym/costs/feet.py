@@ -92,6 +92,7 @@ class Gait(_OnFeet):
         phases: for each foot, the share of the period that is past at time 0. Stance comes first.
         duty: the share of the period spent in stance.
         height: of the swing, in metres.
+        sink: the depth that costs nothing in stance. Without it, a soft foot is asked to hop.
     """
 
     default_name = "gait"
@@ -106,10 +107,12 @@ class Gait(_OnFeet):
         height: float = 0.07,
         weights: Any = 1.0,
         *,
+        sink: float = 0.0,
         norm: Norm = None,
         name: str | None = None,
     ) -> None:
         super().__init__(feet, weights, norm, name)
+        self.sink = sink
         self.period, self.phases, self.duty, self.height = period, phases, duty, height
 
     def _attach(self, dynamics: Dynamics) -> None:
@@ -119,7 +122,8 @@ class Gait(_OnFeet):
         if dynamics.dt is None:
             raise ValueError("Gait needs a system that says how long its step is")
         pace = dynamics.dt / self._stride / checks.positive("period", self.period)
-        self._rhythm = np.array([pace, self.duty, checks.nonnegative("height", self.height)])
+        lengths = checks.nonnegative("height", self.height), checks.nonnegative("sink", self.sink)
+        self._rhythm = np.array([pace, self.duty, *lengths])
         self._phases = checks.array("phases", np.atleast_1d(self.phases), (self.size,))
 
     def _hook(self, kept: list[Any]) -> tuple[Any, Any]:
@@ -169,7 +173,7 @@ class _Feet(NamedTuple):
 
 class _Rhythm(NamedTuple):
     feet: _Feet
-    rhythm: Array  # periods in a step, duty, height
+    rhythm: Array  # periods in a step, duty, height, sink
     phases: Array
 
 
@@ -220,9 +224,13 @@ def _follow_gait(own: _Rhythm, scene: Scene, target: Array, out: Array, jacobian
         centre, sole = _foot(feet, scene, i)
         clearance, gradient = _clearance(feet, scene, sole)
         swing = (pace * scene.step[0] + own.phases[i]) % 1.0 - duty
-        out[i] = clearance - (
-            height * math.sin(math.pi * swing / (1.0 - duty)) if swing > 0 else 0.0
-        )
+        if swing > 0.0:
+            clearance -= height * math.sin(math.pi * swing / (1.0 - duty))
+        elif clearance < -own.rhythm[3]:
+            clearance += own.rhythm[3]
+        elif clearance < 0.0:
+            clearance, gradient = 0.0, scale(gradient, 0.0)
+        out[i] = clearance
         for j in range(len(scene.dofs) if len(jacobian) else 0):
             jacobian[i, j] = dot(gradient, velocity_at(twist_of(scene, feet.soles[i], j), centre))
     return 0

@@ -209,6 +209,15 @@ def test_a_gait_keeps_its_time_on_a_coarser_model():
     assert coarse == pytest.approx(4 * BoundCost(cost, fine).running_terms(samples)["gait"])
 
 
+@pytest.mark.parametrize(("height", "charged"), [(0.02, 0.02), (-0.02, 0.0), (-0.05, 0.02)])
+def test_a_foot_in_stance_sinks_for_free_so_far(height, charged):
+    ball = '<body><joint type="slide"/><geom name="foot" size="0.1" pos="0 0 0.1"/></body>'
+    dynamics = ig.RobotDynamics(ig.load_model(f"<mujoco><worldbody>{ball}</worldbody></mujoco>"))
+    cost = BoundCost(ig.Cost([Gait("foot", phases=0.0, sink=0.03)]), dynamics)
+    value = cost.running_terms(one(np.array([height, 0.0]), np.zeros(0)))["gait"]
+    assert value == pytest.approx(charged**2)
+
+
 def test_the_l2_norm_has_its_value_gradient_and_hessian():
     dynamics = ig.RobotDynamics.from_mujoco(random_machine(0, []))
     (x, u, data), weights = sampled(dynamics, 0), np.array([1.0, 0.0, 5.0])

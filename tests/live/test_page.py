@@ -56,7 +56,7 @@ def opened(address):
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
         page = browser.new_page(viewport={"width": 900, "height": 500})
         page.route(lambda url: not url.startswith(address), lambda route: route.abort())
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(60_000)
         page.goto(address)
         yield page
 
@@ -74,7 +74,7 @@ def ball_column(page, wanted):
 
 def field(page, label):
     """The last input in the row of this label."""
-    row = page.get_by_text(label, exact=True).locator("xpath=ancestor::div[.//input][1]")
+    row = page.get_by_text(label, exact=True).first.locator("xpath=ancestor::div[.//input][1]")
     return row.locator("input").last
 
 
@@ -84,7 +84,7 @@ def enter(page, label, value):
 
 
 def seconds(page):
-    expect(field(page, "Time")).to_have_value(re.compile(r"\d s"), timeout=120_000)
+    expect(field(page, "Time")).to_have_value(re.compile(r"\d s"), timeout=60_000)
     return float(field(page, "Time").input_value().split()[0])
 
 
@@ -103,7 +103,7 @@ def test_the_page_shows_the_robot_and_obeys(tmp_path):
         ball_column(page, lambda column: column < right - 25)
 
         page.get_by_role("button", name="Save preset").click()
-        expect(page.locator("textarea")).to_have_value(re.compile("Wrote"), timeout=120_000)
+        expect(page.locator("textarea").first).to_have_value(re.compile("Wrote"), timeout=60_000)
         preset = ig.Preset.load(tmp_path / "preset.json")
         assert np.ravel(preset.targets[HOSTILE]) == pytest.approx([0.3])
         assert np.ravel(preset.weights[HOSTILE]) == pytest.approx([0.01])

@@ -51,7 +51,7 @@ def test_changes_outlive_a_new_horizon_and_go_into_the_preset():
 def test_a_push_gives_its_impulse():
     session = session_of("LivePoint-v0")
     session.steering.weigh("reach", 0.0)
-    session.steering.weigh("joint_speeds", 0.0)
+    session.steering.weigh("speeds", 0.0)
     session.push(1, np.array([0.0, 7.0, 0.0]))
     assert run(session, 20)[2:] == pytest.approx([0.0, 7.0 * PUSH_SECONDS], abs=1e-6)
 
