@@ -132,15 +132,17 @@ DECLARED = (
         _ant,
         step=0.05,
         realtime=_EULER
-        | {"substeps": 3, "horizon": 10, "iterations": 6, "softening": 5.0, "polish": 8}
-        | {"rivals": 12, "first_rivals": 18, "rival_noise": 0.25, "rival_hold": 2},
+        | {"substeps": 3, "horizon": 8, "iterations": 6, "softening": 12.0, "polish": 8}
+        | {"rivals": 6, "first_rivals": 12, "rival_noise": 0.6, "rival_hold": 2},
+        best=Preset(settings={"horizon": 10, "iterations": 9, "rivals": 15, "polish": 20}),
     ),
     Declaration(
         "Humanoid-v5",
         "gymnasium.envs.mujoco.humanoid_v5.HumanoidEnv",
         _humanoid,
         step=0.015,
-        realtime=_EULER | {"stride": 2, "substeps": 3, "horizon": 24, "iterations": 12, "R": 0.14},
+        realtime=_EULER | {"stride": 2, "substeps": 3, "horizon": 24, "iterations": 5, "R": 0.14},
+        best=Preset(settings={"iterations": 12}),
     ),
     Declaration(
         "Swimmer-v5",
