@@ -24,18 +24,19 @@ def arrived(states, goals):
 pose = [
     Position("box", weights=100, norm=L2(0.1), name="place"),
     Orientation("box", weights=2, norm=L2(0.1), name="heading"),
-    JointSpeeds("box", weights=0.01),
+    JointSpeeds("box", weights=(0.5, 0.5, 0.5, 0.01, 0.01, 0.01)),
 ]
-reach = Position("finger", relative_to="box", weights=0.1, name="reach")
+reach = Position("finger", relative_to="box", weights=1, name="reach")
 model = ig.load_model(Path(__file__).with_name("push_box.xml"))
+rivals = {"rivals": 18, "rival_noise": 0.6, "rival_hold": 4, "detours": True, "good_enough": 0.07}
 task = ig.Task(
     ig.RobotDynamics.from_mujoco(model),
     ig.Cost([*pose, reach, Control(0.003)], final=[term.scaled(30) for term in pose]),
     start=np.r_[-0.15, 0, model.rest_state()[2:]],
-    steps=600,
+    steps=1000,
     goals=draw_pose,
     success=arrived,
-    planner={"horizon": 25, "stride": 4, "replan_every": 3, "iterations": 6, "rivals": 4},
+    planner={"horizon": 30, "stride": 4, "iterations": 9, "smoothing": "auto"} | rivals,
 )
 ig.register("PushBox-v0", task)
 

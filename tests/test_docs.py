@@ -6,6 +6,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import iddp_gym as ig
@@ -69,6 +70,20 @@ def test_the_variational_integrator_keeps_energy_and_swings_up():
 def test_the_quadruped_reaches_its_goal():
     env = ig.TaskEnv(example("quadruped")["task"])
     assert ig.evaluate(ig.IDDPPolicy.from_env(env), env, [0]).successes.all()
+
+
+def test_the_finger_pushes_the_box_to_its_pose():
+    assert len((ROOT / "examples/push_box.py").read_text().splitlines()) <= 50
+    env = ig.TaskEnv(example("push_box", "module")["task"])
+    assert ig.evaluate(ig.IDDPPolicy.from_env(env), env, range(7, 10)).successes.sum() >= 2
+
+
+def test_the_trot_follows_its_commands(monkeypatch, capsys):
+    assert len((ROOT / "examples/trot.py").read_text().splitlines()) <= 60
+    monkeypatch.setattr(sys, "argv", ["trot.py", "examples/quadruped.xml", "0.5,0", "0.4,0.5"])
+    example("trot")
+    got = re.findall(r"got \[ *(\S+) +(\S+) *\]", capsys.readouterr().out)
+    np.testing.assert_allclose(np.array(got, float), [[0.5, 0.0], [0.4, 0.5]], atol=0.1)
 
 
 def test_the_clone_enters_the_comparison(monkeypatch):

@@ -1,12 +1,15 @@
 """Balance in a receding horizon: from a start in the air, keep the starting posture."""
 
 import functools
+import itertools
 
 import numpy as np
 
+from iddp_gym.costs import State
+from iddp_gym.costs.cost import Cost
 from iddp_gym.envs.task_env import TaskEnv
 from iddp_gym.paper.leg import STANDING_HEIGHT, R, ends_standing, paper_cost, time_lapse_of
-from iddp_gym.paper.records import FIRST_SEED, Report
+from iddp_gym.paper.records import FIRST_SEED, Report, grouped
 from iddp_gym.planners.control.policy import IDDPPolicy
 from iddp_gym.support.jobs import Job, Result
 from iddp_gym.tasks.builtin.leg import above_floor, leg_balance
@@ -18,15 +21,19 @@ _PAPER_SETTINGS = {"horizon": 100, "replan_every": 10, "iterations": 15, "rivals
 
 def jobs(quick: bool) -> list[Job]:
     seeds = range(FIRST_SEED, FIRST_SEED + (1 if quick else 20))
-    return [Job(seed, functools.partial(_balance, seed, 60 if quick else 800)) for seed in seeds]
+    cases = itertools.product(("the paper's", "with a running posture"), seeds)
+    return [Job(case, functools.partial(_balance, *case, 60 if quick else 800)) for case in cases]
 
 
-def _balance(seed: int, steps: int) -> Result:
+def _balance(variant: str, seed: int, steps: int) -> Result:
     built_in = leg_balance(R)
     states = [built_in.draw_start(np.random.default_rng(seed))]
     # At its starting height the posture could be kept only by jumping for ever.
     posture = above_floor(0.0, states[0][2:6], np.zeros(6))[:6]
     cost = paper_cost(posture, final_speed=300.0)
+    if variant != "the paper's":
+        upright = State([*posture, *[0.0] * 6], [0.0, 10.0, *[1.0] * 4, *[0.0] * 6], wrap=["pitch"])
+        cost = Cost([*cost.running, upright], cost.final)
     env = TaskEnv(Task(built_in.dynamics, cost, states[0], steps, planner=_PAPER_SETTINGS))
     policy = IDDPPolicy.from_env(env)
     obs, _ = env.reset(seed=seed)
@@ -34,6 +41,7 @@ def _balance(seed: int, steps: int) -> Result:
         obs = env.step(policy(obs))[0]
         states.append(obs)
     return {
+        "variant": variant,
         "seed": seed,
         "standing": ends_standing(np.array(states), posture),
         "fell": bool(min(x[1] for x in states) < 0.45),
@@ -44,10 +52,11 @@ def _balance(seed: int, steps: int) -> Result:
     }
 
 
-def report(results: list[Result]) -> Report:
+def _row(variant: str, results: list[Result]) -> dict[str, object]:
     settling = np.median([_settling(run["after"]) for run in results])
     rise = np.median([np.divide(run["before"], run["after"]) for run in results])
-    row = {
+    return {
+        "cost": variant,
         "runs": len(results),
         "never fell": sum(not run["fell"] for run in results),
         "ends up": sum(run["states"][-1][1] > STANDING_HEIGHT for run in results),
@@ -55,7 +64,11 @@ def report(results: list[Result]) -> Report:
         "median replans to settle": f"{settling:.0f}",
         "median cost before / after": f"{rise:.2f}",
     }
-    shown = results[:3]
+
+
+def report(results: list[Result]) -> Report:
+    groups = grouped(results, "variant")
+    shown = groups["the paper's"][:3]
     with panels(1, len(shown), (9.5, 3.2), sharey=True) as (figure, axes):
         for panel, run in zip(axes, shown, strict=True):
             panel.semilogy(run["before"], ".-", label="before the replan")
@@ -63,7 +76,8 @@ def report(results: list[Result]) -> Report:
             panel.set(title=f"seed {run['seed']}", xlabel="replan")
         axes[0].set_ylabel("cost")
         axes[0].legend()
-    return [row], {"": encode(figure), "-time-lapse": time_lapse_of(results[0])}
+    rows = [_row(*group) for group in groups.items()]
+    return rows, {"": encode(figure), "-time-lapse": time_lapse_of(results[0])}
 
 
 def _settling(costs: list[float]) -> int:

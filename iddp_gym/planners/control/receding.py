@@ -253,7 +253,8 @@ class Replanner:
                 return None, spent
             part = controls[first : first + length]
             piece = Candidate(roll_out(*setting, at, part))
-            self._improve(self._descent(length), piece, at, iterations)
+            if first or not self._settings.detours:
+                self._improve(self._descent(length), piece, at, iterations)
             spent += len(piece.history)
             if piece.cost == math.inf:
                 break

@@ -57,6 +57,8 @@ class PlannerSettings:
         final_weight: a factor on the task's final cost.
         memory_limit: as in `Problem`.
         smoothing: as in `solve`. The plan that comes of it is one more rival to the warm start.
+        detours: rivals plan on from where their random controls lead, and do not mend those first.
+            It gets a finger round to another side of a box.
     """
 
     horizon: int = 100
@@ -82,6 +84,7 @@ class PlannerSettings:
     final_weight: float = 1.0
     memory_limit: float = MEMORY_LIMIT
     smoothing: Any = None
+    detours: bool = False
 
     def __post_init__(self) -> None:
         for name, (least, most) in _COUNTS.items():
@@ -90,6 +93,7 @@ class PlannerSettings:
         for name in ("rival_noise", "good_enough", "final_weight", "tolerance"):
             checks.nonnegative(name, getattr(self, name))
         object.__setattr__(self, "smoothing", checked_smoothing(self.smoothing))
+        checks.truth("detours", self.detours)
         checks.choice("method", self.method, METHODS)
         if self.deadline is not None:
             checks.positive("deadline", self.deadline)
