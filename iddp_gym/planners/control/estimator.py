@@ -15,9 +15,9 @@ from iddp_gym.planners.control.underway import Underway
 from iddp_gym.support.types import Array, Indices
 from iddp_gym.tasks.task import Task
 
-_DRIFT = 0.02  # of each speed, in a second, for what the model lacks
+_DRIFT = 0.05  # of each speed, in a second, for what the model lacks
 _HIDDEN_DRIFT = 0.1  # the same for a speed that is not observed
-_CREEP = 1e-4  # the same for each position
+_CREEP = 1e-3  # the same for each position
 _SURPRISE = 3.0  # deviations of the squared Mahalanobis length, past which the model is doubted
 _JUMP = 12.0  # the same, past which positions are doubted too
 _MOST_DOUBT = 0.05  # the deviation of a hidden entry, which would else grow for ever
