@@ -15,11 +15,10 @@ from iddp_gym.planners.control.underway import Underway
 from iddp_gym.support.types import Array, Indices
 from iddp_gym.tasks.task import Task
 
-_DRIFT = 0.05  # of each speed, in a second, for what the model lacks
+_DRIFT = 0.12  # of each speed, in a second, for what the model lacks
 _HIDDEN_DRIFT = 0.1  # the same for a speed that is not observed
-_CREEP = 1e-3  # the same for each position
-_SURPRISE = 3.0  # deviations of the squared Mahalanobis length, past which the model is doubted
-_JUMP = 12.0  # the same, past which positions are doubted too
+_CREEP = 3e-5  # the same for each position
+_JUMP = 12.0  # deviations of the squared Mahalanobis length, past which positions are doubted
 _MOST_DOUBT = 0.05  # the deviation of a hidden entry, which would else grow for ever
 _LEAST_DOUBT = 0.01  # the same at the start
 _NOISE_MEMORY = 100  # observations
@@ -101,7 +100,7 @@ class Estimator:
         covariance, scatter = self.covariance, math.sqrt(2.0 * len(seen))
         gain, length = _gain(covariance, seen, noise, innovation)
         # A push or an impact changes speeds at once, and positions only through them.
-        if length > len(seen) + _SURPRISE * scatter:
+        if length > len(seen):
             covariance += self._kick(miss)
             gain, length = _gain(covariance, seen, noise, innovation)
         if length > len(seen) + _JUMP * scatter:
