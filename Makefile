@@ -8,7 +8,7 @@ BOUNDSCHECK ?= 0
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 BENCHMARKS := peers scaling tasks startup long_plans robots rivals quadrupeds control costs release
 
-.PHONY: demo test bench $(BENCHMARKS:%=bench-%)
+.PHONY: demo test test-unchecked bench $(BENCHMARKS:%=bench-%)
 
 demo: $(VENV)/.base
 	$(BIN)/iddp-gym run LegStandUp-v0 --seed 2 --episodes 5 --gif out/stand-up.gif --figure out/stand-up.png
@@ -19,6 +19,10 @@ test: $(VENV)/.dev
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 	$(ONE_THREAD) NUMBA_BOUNDSCHECK=$(BOUNDSCHECK) $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+
+# Users run other machine code than a test with BOUNDSCHECK=1 does.
+test-unchecked: $(VENV)/.dev
+	$(ONE_THREAD) NUMBA_BOUNDSCHECK=0 $(BIN)/pytest --quiet tests/released tests/planners/test_drift.py
 
 bench: bench-peers
 

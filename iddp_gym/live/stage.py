@@ -14,7 +14,7 @@ from iddp_gym.support.types import Array
 from iddp_gym.tasks.simulator import simulator_of
 from iddp_gym.viz.scene import GOAL_COLOUR, Scene
 
-_PATH_POINTS = 40
+_PATH_POINTS, _MOST_TIPS = 40, 8
 _PATH_COLOUR = (40, 110, 220)
 
 
@@ -33,6 +33,11 @@ class Stage:
             name: self._handle(n, name) for n, name in enumerate(session.steering.places)
         }
         self._held: str | None = None
+        mj = scene.model
+        ends = np.setdiff1d(
+            np.flatnonzero(mj.body_geomnum * (mj.body_treeid >= 0)), mj.body_parentid
+        )
+        self._tips = (mj.body_geomadr + mj.body_geomnum - 1)[ends[:_MOST_TIPS]]
         scene.pose(session.state)
         centre = scene.box(scene.subjects).mean(axis=0) * (not scene.roams, not scene.roams, 1)
         centre[2] = max(centre[2], 0.4 * scene.size) if scene.roams else centre[2]
@@ -49,7 +54,7 @@ class Stage:
             self._offset = -here * (1, 1, 0)
         data = scene.data if simulator is None else simulator.data
         poses = data.xpos[None], data.xmat.reshape(1, -1, 3, 3)
-        mocap = data.mocap_pos[None], data.mocap_quat[None]
+        mocap = data.mocap_pos[None] + self._offset, data.mocap_quat[None]
         drift = self._drift(snapshot.state, here)
         with self._server.atomic():
             self._robot.update_from_arrays(poses[0] + self._offset, poses[1], *mocap)
@@ -59,11 +64,12 @@ class Stage:
             self._draw_goals(here, drift)
 
     def _planned_path(self) -> Array:
+        """Of the tracer and of each limb's end, since a trunk hides its own path."""
         plan, points = self._session.steering.policy.plan, []
         if plan is not None and self._session.controller == PLANNER:
             for state in plan.states[:: 1 + len(plan.states) // _PATH_POINTS]:
-                points.append(self._tracer_at(state))
-        return np.reshape(points, (-1, 3))
+                points.append([self._tracer_at(state), *self._scene.data.geom_xpos[self._tips]])
+        return np.reshape(points, (-1, 1 + len(self._tips), 3))
 
     def _tracer_at(self, state: Array) -> Array:
         self._scene.pose(state)
@@ -82,7 +88,7 @@ class Stage:
         return drift
 
     def _draw_path(self, path: Array) -> None:
-        segments = np.stack([path[:-1], path[1:]], axis=1)
+        segments = np.stack([path[:-1], path[1:]], axis=2).reshape(-1, 2, 3)
         self._server.scene.add_line_segments(
             "/overlay/path",
             segments,
