@@ -98,6 +98,11 @@ _HOPPER = _STEADY | _RIVALS | {"stride": 2, "substeps": 4, "horizon": 25, "softe
 _WALKER = _STEADY | {"substeps": 3, "horizon": 28, "softening": 2.0, "replan_every": 2}
 _HUMANOID = _STEADY | {"substeps": 2, "horizon": 28, "R": 0.14, "replan_every": 2}
 _QUADRUPED = _STEADY | {"stride": 2, "substeps": 2, "horizon": 16, "softening": 2.0}
+_SPRINT = Preset(
+    settings={"replan_every": 1, "iterations": 6},
+    weights={"speed": 3.0, "calm": 4e-4, "posture": 0.03, "effort": 0.03}
+    | dict.fromkeys(("left_leg", "right_leg"), 0.2),
+)
 
 DECLARED = (
     Declaration(
@@ -148,6 +153,7 @@ DECLARED = (
             partial(_walker, speed),
             step=0.025,
             realtime=_WALKER,
+            best=_SPRINT if name == "run" else Preset(),
             traits={"_move_speed": paid},
         )
         for name, paid, speed in (("stand", 0, 0.0), ("walk", 1, 1.4), ("run", 8, 9.0))

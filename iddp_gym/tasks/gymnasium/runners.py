@@ -64,7 +64,7 @@ def _ant(model: RobotModel) -> Cost:
         Bounds(JointPositions("root"), *heights, 120.0, name="healthy"),
         BodyAxis("torso", weights=2.0, name="upright"),
     ]
-    return cost_of(0.5, (3, [speed]), (1, [calm]), (6, posture))
+    return cost_of(0.375, (3, [speed]), (1, [calm]), (6, posture))
 
 
 def _humanoid(model: RobotModel) -> Cost:
@@ -133,7 +133,7 @@ DECLARED = (
         step=0.05,
         realtime=_EULER
         | {"substeps": 3, "horizon": 8, "iterations": 6, "softening": 12.0, "polish": 8}
-        | {"rivals": 6, "first_rivals": 12, "rival_noise": 0.6, "rival_hold": 2},
+        | {"rivals": 8, "rival_noise": 0.6, "rival_hold": 2, "final_weight": 1.4},
         best=Preset(settings={"horizon": 10, "iterations": 9, "rivals": 15, "polish": 20}),
     ),
     Declaration(
