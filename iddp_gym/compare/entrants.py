@@ -91,7 +91,7 @@ def parse_entrant(
         build = functools.partial(_planner, name, settings, spec, keywords)
         # With its preset's part too, which a task may read from anywhere.
         identity: list[Any] = [name, repr(build().settings), repr(settings.get("preset"))]
-        told = {key: settings[key] for key in ("noise", "delay") if key in settings}
+        told: dict[str, Any] = {key: settings[key] for key in ("noise", "delay") if key in settings}
         return Entrant(label, [Member(build, [*identity, repr(told)])], name, told, not told)
     if rest in _SIMPLE:
         return Entrant(

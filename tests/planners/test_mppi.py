@@ -27,7 +27,8 @@ def test_moving_on_in_time_leaves_the_spline_as_it_was(degree):
         policy = ig.MPPIPolicy(slider_task(), 2, replan_every, horizon=24, **quiet)
         memory = policy.begin(0)
         policy.act(np.zeros(2), memory)
-        memory.planned.warm, memory.clock = (knots[: len(memory.planned.warm[0])], 0), 0
+        planned, memory = memory.planned, policy.begin(0)
+        planned.warm, memory.planned = (knots[: len(planned.warm[0])], 0), planned
         actions.append([policy.act(np.zeros(2), memory)[0] for _ in range(24)])
     assert actions[1] == pytest.approx(actions[0], abs=1e-9)
     assert np.ptp(actions[0]) > 0.3

@@ -142,12 +142,12 @@ def test_each_resets_target_reaches_a_planner_on_dm_control():
 def test_compare_takes_a_users_task_and_a_preset_file_on_dm_control(tmp_path):
     env_id, lazy = "dm_control/reacher-hard-v0", tmp_path / "lazy.json"
     Preset(env_id, weights={"reach": 0.0}).save(lazy)
-    (tmp_path / "mine.py").write_text(
+    (tmp_path / "suite_policy.py").write_text(
         "import iddp_gym as ig\n"
         "def policy(env):\n"
         "    return ig.IDDPPolicy.from_env(env, task=ig.IDDPPolicy.from_env(env).task)\n"
     )
-    names = [f"mine={tmp_path}/mine.py:policy", "iddp", "own=iddp:preset=best"]
+    names = [f"mine={tmp_path}/suite_policy.py:policy", "iddp", "own=iddp:preset=best"]
     rows = run_comparison(env_id, names, [1], tmp_path, preset=lazy, max_episode_steps=30).rows
     assert [row["return"] > 10 for row in rows] == [True, False, True]
 

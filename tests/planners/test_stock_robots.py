@@ -54,9 +54,8 @@ def test_a_polished_plan_predicts_the_real_robot():
     for polish in (0, 3):
         env = make("Hopper-v5")
         policy = ig.IDDPPolicy.from_env(env, polish=polish, first_rivals=0)
-        obs, memory = env.reset(seed=0)[0], policy.begin(0)
-        policy.act(obs, memory)
-        plan = memory.candidate.trajectory
+        policy(env.reset(seed=0)[0])
+        plan = policy.plan
         for action in np.repeat(plan.controls[:15], policy.settings.stride, axis=0):
             env.step(action)
         misses[polish] = np.abs(env.unwrapped.state_vector() - plan.states[15]).max()
