@@ -36,8 +36,10 @@ def compare(name: str, env_id: str, built_in: ig.costs.Term, own: Residual) -> N
 def update() -> None:
     policy = ig.IDDPPolicy.from_env(make("LegBalance-v0"))
     name, targets = policy.cost.names[0], np.random.default_rng(0).normal(size=(UPDATES, 12))
-    work = timed(lambda: [policy.update(name, target=t, weights=t * t) for t in targets], UPDATES)
-    print(f"An update of a target and weights: {1e6 * interleaved(work)[0]:.0f} µs")
+    one = timed(lambda: [policy.update(name, target=t) for t in targets], UPDATES)
+    both = timed(lambda: [policy.update(name, target=t, weights=t * t) for t in targets], UPDATES)
+    times = 1e6 * np.array(interleaved(one, both))
+    print("An update of a target: {:.0f} µs; with weights: {:.0f} µs".format(*times))
 
 
 if __name__ == "__main__":

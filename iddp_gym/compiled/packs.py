@@ -26,6 +26,7 @@ from numba.extending import (
 
 Fields = TypeVar("Fields")
 _WORD = ir.IntType(64)
+_TYPES: dict[Any, Any] = {}  # typing a pack anew would take as long as several iterations
 _lowers: Callable[..., Callable[[Any], Any]] = lower_getattr_generic
 _unboxes: Callable[..., Callable[[Any], Any]] = unbox
 
@@ -37,8 +38,11 @@ class Pack:
         vars(self).update(fields._asdict(), _fields=fields, _replace=fields._replace)
         self._words = np.array([word for value in fields for word in _words(value)], np.int64)
         self.address = int(self._words.ctypes.data)
-        kinds = tuple(zip(fields._fields, map(numba.typeof, fields), strict=True))
-        self._numba_type_ = _PackType(type(fields).__name__, kinds)
+        key = type(fields), *map(_layout, fields)
+        if key not in _TYPES:
+            kinds = tuple(zip(fields._fields, map(numba.typeof, fields), strict=True))
+            _TYPES[key] = _PackType(type(fields).__name__, kinds)
+        self._numba_type_ = _TYPES[key]
 
     def __reduce__(self) -> Any:
         raise TypeError("a pack holds addresses, so it must be built again and not copied")
@@ -46,6 +50,13 @@ class Pack:
 
 def pack(fields: Fields) -> Fields:
     return cast(Fields, Pack(fields))
+
+
+def _layout(value: Any) -> Any:
+    """All that its Numba type depends on."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    return numba.typeof(value)
 
 
 def _words(value: Any) -> Iterator[int]:

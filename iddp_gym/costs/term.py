@@ -142,9 +142,9 @@ class Term(ABC):
         hessians[:, self.columns[:, None], self.columns] += 0.5 * (raw + raw.swapaxes(1, 2))
 
     def _overwrite(self, attribute: str, value: Any) -> bool:
-        """Change a bound term's numbers where they are. False if it must be bound again."""
+        """Change a bound term's numbers where they are, to checked ones. False if it cannot."""
         if attribute == "weights":
-            return overwrite(self._weights, self._checked_weights(value))
+            return overwrite(self._weights, value)
         return False
 
     def _check_columns(self) -> None:
@@ -213,7 +213,7 @@ class CompiledTerm(Term):
 
     def _overwrite(self, attribute: str, value: Any) -> bool:
         if attribute == self.target_name and self._targets is not None:
-            return overwrite(self._targets, self._checked_targets(value))
+            return overwrite(self._targets, value)
         return super()._overwrite(attribute, value)
 
 
