@@ -72,7 +72,9 @@ def robustness() -> None:
                     cells.setdefault(s.policy, {})[s.condition] = cell(s)
         header += [f"`{policy}`" if n else f"{name}, `{policy}`" for n, policy in enumerate(cells)]
         columns += cells.values()
-    rows = [[plant, *(column.get(plant, "") for column in columns)] for plant in max(columns, key=len)]
+    rows = [
+        [plant, *(column.get(plant, "") for column in columns)] for plant in max(columns, key=len)
+    ]
     show("When the plant is not the model", header, rows)
 
 
