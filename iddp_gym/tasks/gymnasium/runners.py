@@ -141,7 +141,8 @@ DECLARED = (
         "gymnasium.envs.mujoco.humanoid_v5.HumanoidEnv",
         _humanoid,
         step=0.015,
-        realtime=_EULER | {"stride": 2, "substeps": 3, "horizon": 24, "iterations": 12, "R": 0.14},
+        realtime=_EULER | {"stride": 2, "substeps": 3, "horizon": 24, "iterations": 5, "R": 0.14},
+        best=Preset(settings={"iterations": 12}),
     ),
     Declaration(
         "Swimmer-v5",
