@@ -62,7 +62,7 @@ def test_files_and_users_text(tmp_path, module):
     assert [policy["uses_model"] for policy in comparison.policies] == [True, None, True, False]
     with open(tmp_path / "episodes.csv", newline="") as file:
         rows = list(csv.DictReader(file))
-    assert len(rows) == 3 * 2 * (3 + 5)
+    assert len(rows) == 3 * 2 * (3 + 5) + 2 * 2  # both planners also play told of the delay
     assert rows[2]["policy"] == f"'{label}"
     page = (tmp_path / "report.html").read_text()
     assert "&lt;b&gt;" in page

@@ -86,4 +86,6 @@ def test_a_failed_root_solve_is_reported():
 def test_substeps_hold_the_control():
     single = ig.RobotDynamics(ig.load_model(LEG))
     x, u = random_state(single, np.random.default_rng(0))
-    assert np.array_equal(single.replace(substeps=2).step(x, u), single.step(single.step(x, u), u))
+    # A substep's contact solve starts from the one before, so they agree to rounding only.
+    held, twice = single.replace(substeps=2).step(x, u), single.step(single.step(x, u), u)
+    np.testing.assert_allclose(held, twice, rtol=0.0, atol=1e-10)

@@ -53,6 +53,15 @@ def test_a_model_with_a_tendon_a_gear_and_an_activation_is_planned(build):
     assert ig.evaluate(ig.IDDPPolicy.from_env(env, horizon=30, rivals=0), env, [0]).successes.all()
 
 
+@pytest.fixture(autouse=True)
+def no_warning_handler():
+    """Importing dm_control, as other tests do, installs one."""
+    before = mujoco.get_mju_user_warning()
+    mujoco.set_mju_user_warning(None)
+    yield
+    mujoco.set_mju_user_warning(before)
+
+
 def test_divergence_is_reported_and_leaves_no_log_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(ig.SimulationError):
