@@ -1,13 +1,13 @@
 """Control under noise, delay and a real clock: python control.py [plants] [clock] [go2.xml]."""
 
 import dataclasses
-import runpy
 import sys
 import time
 from pathlib import Path
 
 import mujoco
 import numpy as np
+from quadrupeds import EXAMPLE, on_ground
 
 import iddp_gym as ig
 from iddp_gym.cli.console import show_table
@@ -76,9 +76,8 @@ def clock() -> None:
 
 def quadruped(path: str) -> None:
     """MuJoCo is the plant. Blind, it sees neither the trunk's place nor its linear speed."""
-    model = ig.load_model(path, floor=not (ig.load_model(path).mujoco.geom_type == 0).any())
-    example = runpy.run_path(str(Path(__file__).parent.parent / "examples/trot.py"))
-    task, mj, rng = example["trotting"](model), model.mujoco, np.random.default_rng(1000)
+    model = on_ground(path, bumps=0.0)
+    task, mj, rng = EXAMPLE["trotting"](model), model.mujoco, np.random.default_rng(1000)
     hidden = ig.Observation(hidden=[0, 1, 2, *range(mj.nq, mj.nq + 3)])
     for blind in (True, False):
         own = dataclasses.replace(task, observation=hidden) if blind else task

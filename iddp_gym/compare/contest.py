@@ -201,9 +201,8 @@ def _job_maker(
     @functools.cache
     def policy_of(label: str, n: int, **told: Any) -> tuple[Recipe, str]:
         member = labelled[label].members[n]
-        return Recipe(functools.partial(member.build, **told)), fingerprint(
-            [place, member.identity]
-        ) + "-"
+        group = fingerprint([place, member.identity]) + "-"
+        return Recipe(functools.partial(member.build, **told)), group
 
     def job_for(slot: _Slot, filmed: bool) -> Job:
         plant, condition = conditions[slot.condition]

@@ -55,7 +55,7 @@ class ContactForce(Term):
 
     def _overwrite(self, attribute: str, value: Any) -> bool:
         if attribute == "target":
-            return overwrite(self._targets, self._checked_targets(value))
+            return overwrite(self._targets, value)
         return super()._overwrite(attribute, value)
 
     def residuals(
