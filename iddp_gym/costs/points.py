@@ -99,20 +99,35 @@ class SitePosition(_PointSum):
 
 
 class CenterOfMass(_PointSum):
-    """The distance from a target of the centre of mass of everything that moves, in metres."""
+    """The distance from a target of the centre of mass of everything that moves, in metres.
+
+    Args:
+        relative_to: a frame whose origin is subtracted too, such as a foot to balance over.
+    """
 
     default_name = "center_of_mass"
+    relative_to: str | None = None
 
     def __init__(
-        self, target: Any = 0.0, weights: Any = 1.0, *, norm: Norm = None, name: str | None = None
+        self,
+        target: Any = 0.0,
+        weights: Any = 1.0,
+        *,
+        relative_to: str | None = None,
+        norm: Norm = None,
+        name: str | None = None,
     ) -> None:
         super().__init__(target, weights, norm, name)
+        self.relative_to = relative_to
 
     def _points(self) -> tuple[Records, Any]:
         links = tree_of(self._dynamics)[0].links
         frames: Records = np.zeros(len(links), FRAME)
         frames["link"], frames["pose"][:, :3] = np.arange(len(links)), links["centre"]
-        return frames, links["mass"] / links["mass"].sum()
+        shares, self.in_the_world = links["mass"] / links["mass"].sum(), self.relative_to is None
+        if self.relative_to is None:
+            return frames, shares
+        return np.concatenate([frames, self._frames(self.relative_to)]), [*shares, -1.0]
 
 
 class BodyAxis(_PointSum):

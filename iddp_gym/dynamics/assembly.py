@@ -26,10 +26,13 @@ class Scheme(NamedTuple):
     stages: int = 1
     damping: int = engine.EXPLICIT_DAMPING
     gyroscopic: bool = False  # whether every body's bias force is implicit
+    # Whether the step's inertia is M + h D, which takes the joints' damping D implicitly.
+    damped_inertia: bool = False
 
 
 INTEGRATORS = {
     "semi_implicit_euler": Scheme(),
+    "damped_euler": Scheme(damped_inertia=True),
     "forward_euler": Scheme(lead=0.0),
     "backward_euler": Scheme(implicitness=1.0),
     "implicit_midpoint": Scheme(implicitness=0.5, lead=0.5),
@@ -53,6 +56,7 @@ def assemble(
     most = model.contacts.candidates["most"].sum() + len(mechanics.restraints)
     options, dofs = np.zeros(1, engine.OPTIONS), tree.dofs.copy()
     dofs["gyroscopic"] |= scheme.gyroscopic
+    dofs["armature"] += scheme.damped_inertia * timestep * dofs["damping"]
     settings = scheme._asdict() | {
         "gravity": 0.0 if disabled(mj, "GRAVITY") else mj.opt.gravity,
         "origin": np.argmax(tree.links["mass"] > 0),
@@ -66,7 +70,7 @@ def assemble(
         "timestep": timestep,
         "substeps": substeps,
     }
-    for name in settings.keys() - {"gyroscopic"}:
+    for name in settings.keys() - {"gyroscopic", "damped_inertia"}:
         options[name] = settings[name]
     return engine.Model(
         options=options,

@@ -136,7 +136,7 @@ class RobotDynamics(Dynamics):
         force = np.zeros(0) if applied is None else checks.array("applied", applied, (self.nv,))
         data, work = self._scratch()
         a, forces = np.zeros(self.nv), self.allocate(1, 1).forces[0, 0]
-        solved = queries.forward(self._arrays, data, work.labels[0], x, u, force, a, forces)
+        solved = queries.forward(self._timeless, data, work.labels[0], x, u, force, a, forces)
         if not (solved and np.isfinite(a).all()):
             raise SimulationError(f"the contact solver did not converge at x = {x}, u = {u}")
         return a, self.split_forces(forces)
@@ -250,7 +250,9 @@ class RobotDynamics(Dynamics):
         return self._bound.engine
 
     def _set_arrays(self, arrays: engine.Model) -> None:
-        unlimited = arrays.dofs.copy()
+        dofs = arrays.dofs.copy()
+        dofs["armature"] = self.model.tree.dofs["armature"]  # without what an integrator adds
+        self._timeless, unlimited = pack(arrays._replace(dofs=dofs)), dofs.copy()
         unlimited["force_range"] = UNLIMITED
         self._arrays, self._bound = pack(arrays), threading.local()
         self._unactuated = pack(arrays._replace(dofs=unlimited, actuators=arrays.actuators[:0]))
