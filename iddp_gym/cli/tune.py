@@ -13,9 +13,11 @@ from iddp_gym.compare.entrants import parse_settings
 from iddp_gym.envs.ids import find_spec
 from iddp_gym.evaluation.tuning import search as tuning
 from iddp_gym.evaluation.tuning.search import Search
+from iddp_gym.planners.control.task_policy import preset_named
 from iddp_gym.support.jobs import available_cores
 from iddp_gym.support.text import plain
 from iddp_gym.tasks.presets import Preset
+from iddp_gym.tasks.registry import DECLARATIONS
 
 
 def tune(
@@ -42,7 +44,9 @@ def tune(
             "[default: settings and weights]",
         ),
     ] = None,
-    preset: Annotated[str | None, typer.Option(help="Start from this file.")] = None,
+    preset: Annotated[
+        str | None, typer.Option(help="Start from this: realtime (the default), best or a file.")
+    ] = None,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="Fix a planner setting. Repeatable."),
@@ -74,7 +78,9 @@ def tune(
     search = Search(what, trials, population, episodes, final_episodes, steps, time_limit, seed)
     spec = find_spec(env_id)
     out = out or Path("out", "tune", f"{spec.id.rpartition('/')[2]}.json")
-    start = None if preset is None else Preset.load(preset, spec.id)
+    start = preset_named(preset, spec.id)
+    if isinstance(start, str):
+        start = DECLARATIONS[spec.id].preset(start) if spec.id in DECLARATIONS else Preset()
     console.check_outputs(out)
     kept = out.with_name(f"{out.name}.kept")
     if fresh and kept.is_dir():

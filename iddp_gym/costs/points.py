@@ -1,6 +1,7 @@
 """Cost terms on where parts of a robot are in the world: each is a weighted sum of points."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,18 +103,19 @@ class CenterOfMass(_PointSum):
     """The distance from a target of the centre of mass of everything that moves, in metres.
 
     Args:
-        relative_to: a frame whose origin is subtracted too, such as a foot to balance over.
+        relative_to: a frame whose origin is subtracted too, or several for the mean of theirs:
+            the feet to balance over.
     """
 
     default_name = "center_of_mass"
-    relative_to: str | None = None
+    relative_to: str | Sequence[str] | None = None
 
     def __init__(
         self,
         target: Any = 0.0,
         weights: Any = 1.0,
         *,
-        relative_to: str | None = None,
+        relative_to: str | Sequence[str] | None = None,
         norm: Norm = None,
         name: str | None = None,
     ) -> None:
@@ -127,7 +129,9 @@ class CenterOfMass(_PointSum):
         shares, self.in_the_world = links["mass"] / links["mass"].sum(), self.relative_to is None
         if self.relative_to is None:
             return frames, shares
-        return np.concatenate([frames, self._frames(self.relative_to)]), [*shares, -1.0]
+        names = self.relative_to
+        feet = self._frames(*(names if isinstance(names, list | tuple) and names else [names]))
+        return np.concatenate([frames, feet]), [*shares, *[-1.0 / len(feet)] * len(feet)]
 
 
 class BodyAxis(_PointSum):

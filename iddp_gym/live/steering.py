@@ -47,6 +47,8 @@ class Steering:
             if not self.places:
                 self._task, self.places = self._with_lure(self.scene), (LURE,)
         self.policy = self._made(self._settings)
+        if self.policy.settings.automatic:  # or a new horizon would change the others too
+            self._settings = self.policy.settings.as_preset
 
     def weigh(self, name: str, factor: float) -> None:
         """Relative to the weights that it started with."""

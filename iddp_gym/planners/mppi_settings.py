@@ -114,7 +114,7 @@ def settings_and_model(task: Task, overrides: Mapping[str, Any]) -> tuple[MPPISe
     for name in overrides:
         checks.choice("mppi setting", name, [f.name for f in dataclasses.fields(MPPISettings)])
     preset = _preset(task)
-    planner = PlannerSettings() if preset else PlannerSettings.merge(task.planner, {})
+    planner = PlannerSettings() if preset else PlannerSettings.of(task, {})
     chosen = (preset or {"horizon": planner.horizon, "stride": planner.stride}) | dict(overrides)
     horizon = checks.count("horizon", chosen["horizon"])
     if "replan_every" not in overrides:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from iddp_gym.costs import Control, Term
@@ -10,6 +11,7 @@ from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.tasks.presets import Preset
 
 PRESETS = ("realtime", "best")
+_TUNED = Path(__file__).resolve().parents[1] / "assets" / "presets"
 
 
 @dataclass(frozen=True)
@@ -19,8 +21,7 @@ class Declaration:
     Attributes:
         kind: the class that computes the reward, as "module.Class".
         step: the seconds in a step of the environment, for which the presets count their steps.
-        realtime: keywords of `IDDPPolicy`.
-        best: what changes from `realtime`, at up to five times real time.
+        settings: keywords of `IDDPPolicy`. Tuning starts from them, and from the cost's numbers.
         traits: attributes of `kind` that tell this environment from its siblings.
     """
 
@@ -28,9 +29,16 @@ class Declaration:
     kind: str
     cost: Callable[[RobotModel], Cost]
     step: float
-    realtime: Mapping[str, Any]
-    best: Preset = field(default_factory=Preset)
+    settings: Mapping[str, Any]
     traits: Mapping[str, Any] = field(default_factory=dict)
+
+    def preset(self, name: str) -> Preset:
+        """One of `PRESETS`, from the files that `tune` wrote. Each builds on those before it."""
+        stem, preset = self.id.rpartition("/")[2], Preset(self.id)
+        for each in PRESETS[: PRESETS.index(name) + 1]:
+            if (path := _TUNED / f"{stem}.{each}.json").is_file():
+                preset = preset.then(Preset.load(path, self.id))
+        return preset
 
     def fits(self, rewarder: Any) -> bool:
         kinds = (f"{kind.__module__}.{kind.__name__}" for kind in type(rewarder).__mro__)

@@ -100,7 +100,7 @@ class Preset:
         checked when a policy is made.
         """
         cost = self._cost_of(task) if self.weights or self.targets else task.cost
-        planner = {**(task.planner or {}), **self.settings}
+        planner = {**(task.planner or {"automatic": True}), **self.settings}
         return dataclasses.replace(task, cost=cost, planner=planner)
 
     def _cost_of(self, task: Task) -> Cost:

@@ -6,7 +6,7 @@ from typing import Any
 
 from iddp_gym.dynamics.robot import RobotDynamics
 from iddp_gym.tasks.control_suite import bodies, mechanisms
-from iddp_gym.tasks.declaration import Declaration
+from iddp_gym.tasks.declaration import PRESETS, Declaration
 from iddp_gym.tasks.gymnasium import keywords, runners, stationary
 from iddp_gym.tasks.simulator import ControlSuite, episode_steps, simulator_of, substeps_of
 from iddp_gym.tasks.task import Task
@@ -28,7 +28,7 @@ def declaration_of(env: Any) -> Declaration | None:
     return next((each for each in DECLARATIONS.values() if each.fits(rewarder)), None)
 
 
-def declared_task(env: Any, best: bool = False) -> Task:
+def declared_task(env: Any, preset: str = PRESETS[0]) -> Task:
     """On the simulator's own model, and with the cost that the environment's keywords ask for."""
     declaration, simulator = declaration_of(env), simulator_of(env)
     if declaration is None or simulator is None:
@@ -40,8 +40,8 @@ def declared_task(env: Any, best: bool = False) -> Task:
     dynamics = RobotDynamics.from_mujoco(simulator.model, substeps=substeps_of(simulator))
     try:
         cost, start = declaration.cost(dynamics.model), dynamics.model.rest_state()
-        task = Task(dynamics, cost, start, episode_steps(env), planner=declaration.realtime)
-        task = declaration.best.apply(task) if best else task
+        task = Task(dynamics, cost, start, episode_steps(env), planner=declaration.settings)
+        task = declaration.preset(preset).apply(task)
     except ValueError as error:
         raise ValueError(
             f"the cost of {declaration.id} does not fit this model: {error}. Write an ig.Task, "

@@ -111,6 +111,8 @@ def tune(
     policy = policy_with(env(), start)
     if search.time_limit and not policy.task.dynamics.dt:
         raise ValueError("time_limit needs dynamics with a dt")
+    if policy.settings.automatic:
+        start = start.then(Preset(settings=policy.settings.as_preset))
     space = Space(start, policy, search.what, fixed or ())
     if folder is not None:
         check_writable(folder)

@@ -34,6 +34,7 @@ _FACTORS = {
     "softening": 4.0,
     "R": 4.0,
     "polish": 3.0,
+    "regularization": 10.0,
 }
 _FROM_ZERO = "rivals", "softening"
 _IN_MODEL_STEPS = "horizon", "replan_every", "rival_hold"
@@ -150,7 +151,7 @@ def _numbers_of(policy: IDDPPolicy) -> dict[str, float]:
         del settings["stride"]
     for of_the_machine in ("threads", "memory_limit", "deadline"):
         del settings[of_the_machine]
-    return {name: value for name, value in settings.items() if isinstance(value, int | float)}
+    return {name: value for name, value in settings.items() if type(value) in (int, float)}
 
 
 def _is_count(setting: str) -> bool:

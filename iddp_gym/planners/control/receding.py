@@ -20,6 +20,7 @@ from iddp_gym.planners.solver.continuation import Stage, narrow
 from iddp_gym.planners.solver.descent import Candidate, Descent
 from iddp_gym.planners.solver.enforcement import updated
 from iddp_gym.planners.solver.lagrangian import Lagrangian, Multipliers
+from iddp_gym.planners.solver.pace import Pace
 from iddp_gym.planners.solver.status import Iteration
 from iddp_gym.planners.solver.trajectory import Start, Trajectory, follow, repriced, roll_out
 from iddp_gym.support.threads import side_by_side
@@ -44,6 +45,7 @@ class Chosen(NamedTuple):
     step: int  # of its start
     dynamics: Dynamics  # that it is a rollout of
     history: list[Iteration]
+    unit: float  # of regularisation
 
 
 class Replanner:
@@ -83,7 +85,8 @@ class Replanner:
             iterations, rivals = s.first_iterations or iterations, s.rivals_at_first
 
         warm = self._warm_start(start, old, shift)
-        best, spent = self._improved(start, Candidate(warm), iterations)
+        pace = Pace(0.0 if old is None else s.regularization * old.unit)
+        best, spent = self._improved(start, Candidate(warm, pace), iterations)
         content, scout = best.cost < math.inf and old is not None, None
         content = content and best.trajectory.stage_costs[-2] < s.good_enough * s.stride
         if self._schedule.widths and not content and not deadline.near():
@@ -114,7 +117,7 @@ class Replanner:
         scouting = scout.law if scout and scout.cost < math.inf and len(scout.gains) else None
         found = best.trajectory, best.gains, self._lagrangian.multipliers, scouting
         dynamics = self._exact if self._exact and best is polished else self._dynamics
-        return Chosen(*found, start.step, dynamics, best.history), record
+        return Chosen(*found, start.step, dynamics, best.history, best.pace.unit), record
 
     def _improve(
         self,

@@ -5,10 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from iddp_gym.dynamics.assembly import INTEGRATORS
 from iddp_gym.dynamics.contact_laws import MujocoContact, SoftContact
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.dynamics.mujoco_dynamics import MujocoDynamics
 from iddp_gym.dynamics.robot import RobotDynamics
+from iddp_gym.planners.control.automatic import automatic_settings
 from iddp_gym.planners.problem import MEMORY_LIMIT, MOST_ITERATIONS, MOST_STEPS, MOST_THREADS
 from iddp_gym.planners.smoothing import checked_smoothing
 from iddp_gym.planners.solver.descent import METHODS
@@ -59,6 +63,10 @@ class PlannerSettings:
         smoothing: as in `solve`. The plan that comes of it is one more rival to the warm start.
         detours: rivals plan on from where their random controls lead, and do not mend those first.
             It gets a finger round to another side of a box.
+        regularization: what a warm start's first step gets, in units of the cost's curvature in the
+            controls. It keeps a plan near the last: steadier, but slower to change its gait.
+        automatic: what is left out comes from the robot, and not from the defaults here. It is on
+            for a task that has no preset.
     """
 
     horizon: int = 100
@@ -85,15 +93,20 @@ class PlannerSettings:
     memory_limit: float = MEMORY_LIMIT
     smoothing: Any = None
     detours: bool = False
+    regularization: float = 0.0
+    automatic: bool = False
 
     def __post_init__(self) -> None:
         for name, (least, most) in _COUNTS.items():
             if not (getattr(self, name) is None and getattr(PlannerSettings, name) is None):
                 checks.count(name, getattr(self, name), least, most)
-        for name in ("rival_noise", "good_enough", "final_weight", "tolerance"):
+        for name in ("rival_noise", "good_enough", "final_weight", "tolerance", "regularization"):
             checks.nonnegative(name, getattr(self, name))
         object.__setattr__(self, "smoothing", checked_smoothing(self.smoothing))
         checks.truth("detours", self.detours)
+        checks.truth("automatic", self.automatic)
+        if self.integrator is not None:
+            checks.choice("integrator", self.integrator, INTEGRATORS)
         checks.choice("method", self.method, METHODS)
         if self.deadline is not None:
             checks.positive("deadline", self.deadline)
@@ -106,20 +119,28 @@ class PlannerSettings:
     def rivals_at_first(self) -> int:
         return 2 * self.rivals if self.first_rivals is None else self.first_rivals
 
+    @property
+    def as_preset(self) -> dict[str, Any]:
+        """Those that differ from the defaults, so that none is left to be automatic."""
+        usual = vars(PlannerSettings())
+        changed = {name: value for name, value in vars(self).items() if value != usual[name]}
+        return changed | {"automatic": False}
+
     @classmethod
     def of(cls, task: Task, overrides: Mapping[str, Any]) -> "PlannerSettings":
-        return cls.merge(task.planner, overrides)
+        preset = task.planner or {"automatic": True}
+        plain = cls.merge(preset, overrides)
+        if not (plain.automatic and isinstance(task.dynamics, RobotDynamics)):
+            return plain
+        given = {name: getattr(plain, name) for name in _overridden(preset, overrides)}
+        start = task.draw_start(np.random.default_rng(0))
+        return cls(**automatic_settings(task.dynamics, start, given))
 
     @classmethod
     def merge(
         cls, preset: Mapping[str, Any] | None, overrides: Mapping[str, Any]
     ) -> "PlannerSettings":
-        settings = dict(preset or {})
-        # A keyword that is given also governs the preset's special case of it.
-        for name in ("iterations", "rivals"):
-            if name in overrides:
-                settings.pop(f"first_{name}", None)
-        settings |= overrides
+        settings = _overridden(preset or {}, overrides)
         for name in settings:
             checks.choice(
                 "planner setting", name, [field.name for field in dataclasses.fields(cls)]
@@ -158,3 +179,9 @@ class PlannerSettings:
         if isinstance(nominal, RobotDynamics | MujocoDynamics):
             return nominal.replace(substeps=nominal.substeps * self.stride)
         return nominal
+
+
+def _overridden(preset: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A keyword that is given also governs the preset's special case of it."""
+    governed = {f"first_{name}" for name in ("iterations", "rivals") if name in overrides}
+    return {name: value for name, value in preset.items() if name not in governed} | dict(overrides)

@@ -35,7 +35,7 @@ def task_of(
     env = _first_of(env)
     chosen = preset_named(preset, getattr(getattr(env, "spec", None), "id", None))
     if task is None and (task := _own_task(env)) is None:
-        task = registry.declared_task(env, best=chosen == "best")
+        task = registry.declared_task(env, chosen if isinstance(chosen, str) else PRESETS[0])
         if strict:
             _refuse(registry.unfollowed(env, registry.reward_keywords(env)))
     _check_task(task)

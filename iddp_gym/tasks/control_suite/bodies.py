@@ -4,6 +4,7 @@ A cost asks for a height, a posture, a speed and little effort. None holds a gai
 schedule or a reference motion.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from iddp_gym.costs import (
     BodyAxis,
     Bounds,
+    CenterOfMass,
     JointPositions,
     JointSpeeds,
     Position,
@@ -21,14 +23,15 @@ from iddp_gym.costs import (
 from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.tasks.declaration import Declaration, cost_of
-from iddp_gym.tasks.presets import Preset
 
 _ALONG, _UP = (1.0, 0, 0), (0, 0, 1.0)
 
 
-def _height(frame: str, least: float, weight: float, above: str | None = None) -> Term:
+def _height(
+    frame: str, least: float, weight: float, above: str | None = None, name: str = "height"
+) -> Term:
     place, weights = Position(frame, relative_to=above), np.multiply(_UP, weight)
-    return Bounds(place, least, weights=weights, norm=SmoothAbs(0.1), name="height")
+    return Bounds(place, least, weights=weights, norm=SmoothAbs(0.1), name=name)
 
 
 def _cheetah(model: RobotModel) -> Cost:
@@ -41,15 +44,22 @@ def _cheetah(model: RobotModel) -> Cost:
     return cost_of(0.03, (1, motion), (3, [posture]))
 
 
+def _balance(feet: Sequence[str], weight: float) -> Term:
+    level = (weight, weight, 0)
+    return CenterOfMass((0, 0, 0), level, relative_to=feet, norm=SmoothAbs(0.1), name="balance")
+
+
 def _hopper(speed: float, model: RobotModel) -> Cost:
-    pace = JointSpeeds("rootx", speed, norm=SmoothAbs(0.5), name="speed")
+    pace = JointSpeeds("rootx", speed, 0.2, norm=SmoothAbs(0.5), name="speed")
     posture = [
-        _height("torso", 0.8, 10.0, above="foot"),
-        BodyAxis("torso", weights=0.5, name="upright"),
-        Position("torso", 0.0, np.multiply(_ALONG, 3.0), "foot", name="balance"),
-        JointSpeeds(model.joint_names[1:], weights=0.003, name="calm"),
+        _height("torso", 0.8, 1.0, above="foot"),
+        # Sitting up would raise the trunk too, but there is no way on from there.
+        _height("thigh", 0.6, 5.0, name="hips"),
+        _balance(["geom:foot"], 5.0),
+        BodyAxis("torso", weights=0.1, name="upright"),
+        JointSpeeds(model.joint_names[1:], weights=0.001, name="calm"),
     ]
-    return cost_of(0.1, (3, [pace]), (10, posture))
+    return cost_of(0.03, (3, [pace]), (10, posture))
 
 
 def _walker(speed: float, model: RobotModel) -> Cost:
@@ -67,42 +77,41 @@ def _walker(speed: float, model: RobotModel) -> Cost:
 
 
 def _humanoid(speed: float, model: RobotModel) -> Cost:
-    limbs, level = model.joint_names[1:], (1.0, 1.0, 0)
+    limbs = model.joint_names[1:]
     # In the trunk's own axes, since the reward takes any direction.
-    target, weights = (speed, 0, 0, 0, 0, 0), (*level, 0, 0, 0)
+    target, weights = (speed, 0, 0, 0, 0, 0), (1.5, 0.75, 0, 0, 0, 0)
     pace = Velocity("torso", target, weights, local=True, norm=SmoothAbs(0.5), name="speed")
     calm = [0, 0] + [0.015] * 4 + [0.001] * len(limbs)
     posture = [
-        _height("head", 1.5, 15.0),
-        BodyAxis("torso", weights=2.0, name="upright"),
-        JointPositions(limbs, weights=0.08, name="posture"),
+        _height("head", 1.55, 10.0),
+        _height("pelvis", 0.85, 10.0, name="hips"),
+        _balance(["left_foot", "right_foot"], 10.0),
+        BodyAxis("torso", weights=0.5, name="upright"),
+        JointPositions(limbs, weights=0.04, name="posture"),
         JointSpeeds(model.joint_names, weights=calm, name="calm"),
-        *(BodyAxis(shin, weights=0.5, name=shin) for shin in ("left_shin", "right_shin")),
     ]
-    return cost_of(0.3, (2, [pace]), (10, posture))
+    return cost_of(0.15, (2, [pace]), (10, posture))
 
 
 def _quadruped(speed: float, model: RobotModel) -> Cost:
     target, weights = (speed, 0, 0, 0, 0, 0), (1.0, 0.1, 0, 0, 0, 0.05)
     pace = Velocity("torso", target, weights, local=True, norm=SmoothAbs(0.5), name="speed")
     posture = [
-        BodyAxis("torso", weights=3.0, name="upright"),
+        BodyAxis("torso", weights=12.0, name="upright"),
         JointPositions(model.joint_names[1:], weights=0.05, name="posture"),
     ]
     return cost_of(0.02, (2, [pace]), (5, posture))
 
 
 _STEADY = {"replan_every": 1, "iterations": 4, "first_iterations": 20, "rivals": 0}
+_DAMPED = _STEADY | {"integrator": "damped_euler"}
 _RIVALS = {"iterations": 6, "rivals": 3, "rival_noise": 0.5, "rival_hold": 4}
-_HOPPER = _STEADY | _RIVALS | {"stride": 2, "substeps": 4, "horizon": 25, "softening": 1.0}
-_WALKER = _STEADY | {"substeps": 3, "horizon": 28, "softening": 2.0, "replan_every": 2}
-_HUMANOID = _STEADY | {"substeps": 2, "horizon": 28, "R": 0.14, "replan_every": 2}
-_QUADRUPED = _STEADY | {"stride": 2, "substeps": 2, "horizon": 16, "softening": 2.0}
-_SPRINT = Preset(
-    settings={"replan_every": 1, "iterations": 6},
-    weights={"speed": 3.0, "calm": 4e-4, "posture": 0.03, "effort": 0.03}
-    | dict.fromkeys(("left_leg", "right_leg"), 0.2),
-)
+# Rivals come in only while a plan does not end on its feet.
+_RESCUE = _RIVALS | {"rivals": 6, "rival_noise": 1.0, "good_enough": 0.3, "replan_every": 2}
+_HOPPER = _DAMPED | _RESCUE | {"stride": 2, "substeps": 2, "horizon": 25, "softening": 1.0}
+_WALKER = _DAMPED | _RESCUE | {"substeps": 3, "horizon": 24, "softening": 1.0, "good_enough": 2.0}
+_HUMANOID = _DAMPED | {"substeps": 2, "horizon": 28, "R": 0.14, "replan_every": 2}
+_QUADRUPED = _DAMPED | {"stride": 2, "substeps": 2, "horizon": 16, "softening": 1.0}
 
 DECLARED = (
     Declaration(
@@ -110,8 +119,7 @@ DECLARED = (
         "dm_control.suite.cheetah.Cheetah",
         _cheetah,
         step=0.01,
-        realtime=_STEADY | _RIVALS | {"stride": 3, "horizon": 18, "substeps": 3, "softening": 1.5},
-        best=Preset(settings={"rivals": 6}),
+        settings=_STEADY | _RIVALS | {"stride": 3, "horizon": 18, "substeps": 3, "softening": 1.5},
     ),
     *(
         Declaration(
@@ -119,7 +127,7 @@ DECLARED = (
             "dm_control.suite.hopper.Hopper",
             partial(_hopper, speed),
             step=0.02,
-            realtime=_HOPPER,
+            settings=_HOPPER | {"final_weight": 8.0},
             traits={"_hopping": speed > 0},
         )
         for name, speed in (("stand", 0.0), ("hop", 2.5))
@@ -130,7 +138,7 @@ DECLARED = (
             "dm_control.suite.humanoid.Humanoid",
             partial(_humanoid, speed),
             step=0.025,
-            realtime=_HUMANOID,
+            settings=_HUMANOID,
             traits={"_move_speed": paid},
         )
         for name, paid, speed in (("stand", 0, 0.0), ("walk", 1, 1.4), ("run", 10, 5.0))
@@ -141,7 +149,7 @@ DECLARED = (
             "dm_control.suite.quadruped.Move",
             partial(_quadruped, speed),
             step=0.02,
-            realtime=_QUADRUPED,
+            settings=_QUADRUPED,
             traits={"_desired_speed": paid},
         )
         for name, paid, speed in (("walk", 0.5, 0.9), ("run", 5, 6.0))
@@ -152,8 +160,7 @@ DECLARED = (
             "dm_control.suite.walker.PlanarWalker",
             partial(_walker, speed),
             step=0.025,
-            realtime=_WALKER,
-            best=_SPRINT if name == "run" else Preset(),
+            settings=_WALKER,
             traits={"_move_speed": paid},
         )
         for name, paid, speed in (("stand", 0, 0.0), ("walk", 1, 1.4), ("run", 8, 9.0))

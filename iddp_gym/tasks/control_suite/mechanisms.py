@@ -28,9 +28,9 @@ def _cartpole(model: RobotModel) -> Cost:
 
 
 def _finger_spin(model: RobotModel) -> Cost:
-    spin = JointSpeeds("hinge", -22.0, 0.3, norm=SmoothAbs(2.0), name="spin")
+    spin = JointSpeeds("hinge", -30.0, 0.3, norm=SmoothAbs(2.0), name="spin")
     near = Position("fingertip", 0.0, 5.0, "spinner", name="near")
-    return cost_of(0.05, (3, [spin, near]))
+    return cost_of(0.01, (3, [spin, near]))
 
 
 def _finger_turn(model: RobotModel) -> Cost:
@@ -67,14 +67,14 @@ DECLARED = (
         "dm_control.suite.acrobot.Balance",
         _acrobot,
         step=0.01,
-        realtime=_SEARCH_WIDELY | {"stride": 4, "substeps": 1, "horizon": 100, "replan_every": 4},
+        settings=_SEARCH_WIDELY | {"stride": 2, "substeps": 1, "horizon": 150, "replan_every": 4},
     ),
     Declaration(
         "dm_control/ball_in_cup-catch-v0",
         "dm_control.suite.ball_in_cup.BallInCup",
         _ball_in_cup,
         step=0.02,
-        realtime=_SEARCH_WIDELY
+        settings=_SEARCH_WIDELY
         | {"substeps": 4, "horizon": 40, "replan_every": 3, "rival_hold": 6, "good_enough": 0.15},
     ),
     Declaration(
@@ -82,7 +82,7 @@ DECLARED = (
         "dm_control.suite.cartpole.Balance",
         _cartpole,
         step=0.01,
-        realtime=_SEARCH_WIDELY | {"stride": 2, "substeps": 1, "horizon": 100, "replan_every": 5},
+        settings=_SEARCH_WIDELY | {"stride": 2, "substeps": 1, "horizon": 100, "replan_every": 5},
         traits={"_swing_up": True},
     ),
     Declaration(
@@ -90,14 +90,14 @@ DECLARED = (
         "dm_control.suite.finger.Spin",
         _finger_spin,
         step=0.02,
-        realtime=_SEARCH | {"horizon": 20, "replan_every": 2, "rival_hold": 4, "rival_noise": 1.0},
+        settings=_SEARCH | {"horizon": 20, "replan_every": 2, "rival_hold": 4, "rival_noise": 1.0},
     ),
     Declaration(
         "dm_control/finger-turn_hard-v0",
         "dm_control.suite.finger.Turn",
         _finger_turn,
         step=0.02,
-        realtime=_SEARCH_WIDELY
+        settings=_SEARCH_WIDELY
         | {"horizon": 30, "replan_every": 3, "rival_hold": 5, "good_enough": 0.15},
     ),
     Declaration(
@@ -105,20 +105,20 @@ DECLARED = (
         "dm_control.suite.fish.Swim",
         _fish,
         step=0.04,
-        realtime={"substeps": 4, "horizon": 40, "replan_every": 4, "iterations": 3, "rivals": 0},
+        settings={"substeps": 4, "horizon": 40, "replan_every": 4, "iterations": 3, "rivals": 0},
     ),
     Declaration(
         "dm_control/pendulum-swingup-v0",
         "dm_control.suite.pendulum.SwingUp",
         _pendulum,
         step=0.02,
-        realtime=_SEARCH_WIDELY | {"horizon": 250, "replan_every": 10, "rival_hold": 30},
+        settings=_SEARCH_WIDELY | {"horizon": 250, "replan_every": 10, "rival_hold": 30},
     ),
     Declaration(
         "dm_control/reacher-hard-v0",
         "dm_control.suite.reacher.Reacher",
         _reacher,
         step=0.02,
-        realtime=_SEARCH_WIDELY | {"horizon": 40, "replan_every": 4},
+        settings=_SEARCH_WIDELY | {"horizon": 40, "replan_every": 4},
     ),
 )

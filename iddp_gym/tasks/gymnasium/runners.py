@@ -10,7 +10,6 @@ from iddp_gym.costs import BodyAxis, Bounds, JointPositions, JointSpeeds, Smooth
 from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.tasks.declaration import Declaration, cost_of
-from iddp_gym.tasks.presets import Preset
 
 _TRUNK = ["rootz", "rooty"]
 _ANY = np.inf
@@ -90,7 +89,7 @@ def _swimmer(model: RobotModel) -> Cost:
 
 
 _EULER = {
-    "integrator": "mujoco_euler",
+    "integrator": "damped_euler",
     "replan_every": 1,
     "iterations": 5,
     "first_iterations": 30,
@@ -107,48 +106,45 @@ DECLARED = (
         "gymnasium.envs.mujoco.hopper_v5.HopperEnv",
         _hopper,
         step=0.008,
-        realtime=_PLANAR | {"horizon": 50, "softening": 1.0},
+        settings=_PLANAR | {"horizon": 50, "softening": 1.0},
     ),
     Declaration(
         "Walker2d-v5",
         "gymnasium.envs.mujoco.walker2d_v5.Walker2dEnv",
         _walker,
         step=0.008,
-        realtime=_PLANAR | {"horizon": 36, "softening": 3.0},
+        settings=_PLANAR | {"horizon": 36, "softening": 3.0},
     ),
     Declaration(
         "HalfCheetah-v5",
         "gymnasium.envs.mujoco.half_cheetah_v5.HalfCheetahEnv",
         _half_cheetah,
         step=0.05,
-        realtime=_EULER
+        settings=_EULER
         | {"horizon": 12, "iterations": 6, "softening": 1.5}
         | {"rivals": 6, "rival_noise": 0.8, "rival_hold": 4},
-        best=Preset(settings={"rivals": 12}),
     ),
     Declaration(
         "Ant-v5",
         "gymnasium.envs.mujoco.ant_v5.AntEnv",
         _ant,
         step=0.05,
-        realtime=_EULER
+        settings=_EULER
         | {"substeps": 3, "horizon": 8, "iterations": 6, "softening": 12.0, "polish": 8}
         | {"rivals": 8, "rival_noise": 0.6, "rival_hold": 2, "final_weight": 1.4},
-        best=Preset(settings={"horizon": 10, "iterations": 9, "rivals": 15, "polish": 20}),
     ),
     Declaration(
         "Humanoid-v5",
         "gymnasium.envs.mujoco.humanoid_v5.HumanoidEnv",
         _humanoid,
         step=0.015,
-        realtime=_EULER | {"stride": 2, "substeps": 3, "horizon": 24, "iterations": 5, "R": 0.14},
-        best=Preset(settings={"iterations": 12}),
+        settings=_EULER | {"stride": 2, "substeps": 3, "horizon": 24, "iterations": 5, "R": 0.14},
     ),
     Declaration(
         "Swimmer-v5",
         "gymnasium.envs.mujoco.swimmer_v5.SwimmerEnv",
         _swimmer,
         step=0.04,
-        realtime=_EULER | {"stride": 2, "substeps": 4, "horizon": 50, "replan_every": 3},
+        settings=_EULER | {"stride": 2, "substeps": 4, "horizon": 50, "replan_every": 3},
     ),
 )

@@ -54,35 +54,35 @@ DECLARED = (
         "gymnasium.envs.mujoco.inverted_pendulum_v5.InvertedPendulumEnv",
         _inverted_pendulum,
         step=0.04,
-        realtime=_PLAIN | {"horizon": 25, "replan_every": 5},
+        settings=_PLAIN | {"horizon": 25, "replan_every": 5},
     ),
     Declaration(
         "InvertedDoublePendulum-v5",
         "gymnasium.envs.mujoco.inverted_double_pendulum_v5.InvertedDoublePendulumEnv",
         _inverted_double_pendulum,
         step=0.05,
-        realtime=_PLAIN | {"horizon": 15, "first_rivals": 4},
+        settings=_PLAIN | {"horizon": 15, "first_rivals": 4},
     ),
     Declaration(
         "Reacher-v5",
         "gymnasium.envs.mujoco.reacher_v5.ReacherEnv",
         _reacher,
         step=0.02,
-        realtime=_PLAIN | {"horizon": 35, "replan_every": 5, "first_rivals": 4},
+        settings=_PLAIN | {"horizon": 35, "replan_every": 5, "first_rivals": 4},
     ),
     Declaration(
         "Pusher-v5",
         "gymnasium.envs.mujoco.pusher_v5.PusherEnv",
         _pusher,
         step=0.05,
-        realtime=_PLAIN | {"horizon": 25, "stride": 2, "substeps": 4, "softening": 1.0},
+        settings=_PLAIN | {"horizon": 25, "stride": 2, "substeps": 4, "softening": 1.0},
     ),
     Declaration(
         "HumanoidStandup-v5",
         "gymnasium.envs.mujoco.humanoidstandup_v5.HumanoidStandupEnv",
         _humanoid_standup,
         step=0.015,
-        realtime=_PLAIN
-        | {"integrator": "mujoco_euler", "stride": 2, "substeps": 2, "horizon": 24, "R": 0.14},
+        settings=_PLAIN
+        | {"integrator": "damped_euler", "stride": 2, "substeps": 2, "horizon": 24, "R": 0.14},
     ),
 )
