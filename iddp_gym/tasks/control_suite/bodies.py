@@ -24,7 +24,7 @@ from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.tasks.declaration import Declaration, cost_of
 
-_ALONG, _UP = (1.0, 0, 0), (0, 0, 1.0)
+_UP = (0, 0, 1.0)
 
 
 def _height(
@@ -49,17 +49,30 @@ def _balance(feet: Sequence[str], weight: float) -> Term:
     return CenterOfMass((0, 0, 0), level, relative_to=feet, norm=SmoothAbs(0.1), name="balance")
 
 
-def _hopper(speed: float, model: RobotModel) -> Cost:
-    pace = JointSpeeds("rootx", speed, 0.2, norm=SmoothAbs(0.5), name="speed")
-    posture = [
+def _hopper_up(hips: float) -> list[Term]:
+    return [
         _height("torso", 0.8, 1.0, above="foot"),
         # Sitting up would raise the trunk too, but there is no way on from there.
-        _height("thigh", 0.6, 5.0, name="hips"),
-        _balance(["geom:foot"], 5.0),
-        BodyAxis("torso", weights=0.1, name="upright"),
-        JointSpeeds(model.joint_names[1:], weights=0.001, name="calm"),
+        _height("thigh", hips, 5.0, name="hips"),
+        BodyAxis("torso", weights=0.2, name="upright"),
     ]
-    return cost_of(0.03, (3, [pace]), (10, posture))
+
+
+def _hopper_stand(model: RobotModel) -> Cost:
+    still = JointSpeeds("rootx", weights=0.2, norm=SmoothAbs(0.5), name="speed")
+    calm = JointSpeeds(model.joint_names[1:], weights=0.001, name="calm")
+    return cost_of(0.03, (24, [still]), (80, [*_hopper_up(0.6), _balance(["geom:foot"], 5), calm]))
+
+
+def _hopper_hop(model: RobotModel) -> Cost:
+    pace = JointSpeeds("rootx", 2.5, 0.4, norm=SmoothAbs(0.5), name="speed")
+    lean = CenterOfMass(relative_to="geom:foot")
+    posture = [
+        *_hopper_up(0.55),
+        _height("calf", 0.25, 4.0, name="knee"),
+        Bounds(lean, -0.15, 0.1, (5.0, 0, 0), norm=SmoothAbs(0.1), name="balance"),
+    ]
+    return cost_of(0.01, (3, [pace]), (60, posture))
 
 
 def _walker(speed: float, model: RobotModel) -> Cost:
@@ -125,12 +138,12 @@ DECLARED = (
         Declaration(
             f"dm_control/hopper-{name}-v0",
             "dm_control.suite.hopper.Hopper",
-            partial(_hopper, speed),
+            cost,
             step=0.02,
-            settings=_HOPPER | {"final_weight": 8.0},
-            traits={"_hopping": speed > 0},
+            settings=_HOPPER,
+            traits={"_hopping": name == "hop"},
         )
-        for name, speed in (("stand", 0.0), ("hop", 2.5))
+        for name, cost in (("stand", _hopper_stand), ("hop", _hopper_hop))
     ),
     *(
         Declaration(
