@@ -77,9 +77,9 @@ def solve(
     pace = Pace(checks.nonnegative("regularization", regularization))
     threads = checks.count("threads", threads, limit=MOST_THREADS)
     states = None if state_guess is None else _checked_states(problem, state_guess)
-    dynamics, start = problem.dynamics, problem.start
+    dynamics, cost, start = problem.dynamics, problem.bound_cost, problem.start
     schedule = schedule_of(smoothing, dynamics, _AUTO_STAGES)
-    lagrangian = Lagrangian(problem.cost, problem.constraints, dynamics)
+    lagrangian = Lagrangian(problem.cost, problem.constraints, dynamics, bound=cost)
     options = lagrangian, problem.horizon, method, derivatives
     still = Holding(dynamics).over(problem.horizon, start.state)
     descent = Descent(dynamics, *options, tolerance, threads, thorough=True, rest=still)
@@ -99,7 +99,7 @@ def solve(
         return Descent(dynamics.smoothed(width), *options, STAGE_TOLERANCE, threads)
 
     law = narrow_within(budget, schedule, descent_at, lagrangian, start, law)
-    path = repriced(lagrangian.cost, start, first)
+    path = repriced(lagrangian.cost, start, first) if problem.constraints else first
     if schedule.widths or states is not None:
         found = follow(dynamics, lagrangian.cost, start, law)
         # A state guess says which motion is wanted, even if another costs less at first.
@@ -161,14 +161,15 @@ def _as_plan(
     method: str,
 ) -> Plan:
     dynamics, n = problem.dynamics, problem.dynamics.space.tangent_size
-    path = repriced(problem.bound_cost, problem.start, candidate.trajectory)
+    cost, path = problem.bound_cost, candidate.trajectory
+    path = repriced(cost, problem.start, path) if problem.constraints else path
     shape = len(path.controls), dynamics.nu, n + lagrangian.cost.memory
     gains = candidate.gains if len(candidate.gains) else np.zeros(shape)
     violation = lagrangian.violation(candidate.trajectory)
     return plan_of(
         dynamics,
         Feedback(path.states, path.controls, gains),
-        problem.bound_cost.by_term(*path.samples),
+        cost.by_term(*path.samples),
         cost=path.cost,
         running_cost=float(path.stage_costs[:-1].sum()) if path.cost < math.inf else math.inf,
         initial_cost=initial_cost,

@@ -3,6 +3,7 @@
 A constraint on r costs weight · excess(r + shift)², where 2 · weight · shift is its multiplier.
 """
 
+import copy
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -123,7 +124,8 @@ class _Penalty(Term):
 class Lagrangian:
     """A cost with the penalties of its constraints. They are zero until `begin`.
 
-    After any change here, a trajectory's cost is out of date.
+    After any change here, a trajectory's cost is out of date. `bound` is the same cost, if it is
+    bound already: without constraints, its tables serve here too.
     """
 
     def __init__(
@@ -133,10 +135,13 @@ class Lagrangian:
         dynamics: Dynamics,
         stride: int = 1,
         final_weight: float = 1.0,
+        bound: BoundCost | None = None,
     ) -> None:
         self._dynamics, self._setting = dynamics, _Setting(stride)
         self._constrain(constraints)
-        self.cost = BoundCost(self._penalised(cost), dynamics, stride, final_weight)
+        if bound is None or constraints:
+            bound = BoundCost(self._penalised(cost), dynamics, stride, final_weight)
+        self.cost = copy.copy(bound)  # which keeps the tables, even if the other binds anew
 
     def refresh(self, cost: Cost, constraints: Sequence[Constraint]) -> None:
         """Follow edits. Multipliers and gains from before fit as long as `shape` is the same."""
