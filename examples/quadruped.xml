@@ -85,4 +85,5 @@
     <position joint="hind_right_hip"/>
     <position joint="hind_right_knee"/>
   </actuator>
+  <keyframe><key name="home"/></keyframe>
 </mujoco>

@@ -41,6 +41,10 @@ TERMS = {
         (1, 0, 2) @ (SITE - (1, 2, 3)) ** 2,
     ),
     "centre": (lambda: CenterOfMass(1.0), np.sum((DATA.subtree_com[1] - 1) ** 2)),
+    "balance": (
+        lambda: CenterOfMass(relative_to=["mark", "base"]),
+        np.sum((DATA.subtree_com[1] - (SITE + DATA.xpos[1]) / 2) ** 2),
+    ),
     "axis": (lambda: BodyAxis("base"), 2 - 2 * DATA.xmat[1, 8]),
     "positions": (
         lambda: JointPositions(["root", "j0"], 1.0),

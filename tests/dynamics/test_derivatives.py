@@ -15,7 +15,9 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("integrator", [*INTEGRATORS, "mujoco_euler", "mujoco_implicitfast"])
+@pytest.mark.parametrize(
+    "integrator", [*INTEGRATORS, "damped_euler", "mujoco_euler", "mujoco_implicitfast"]
+)
 @pytest.mark.parametrize("substeps", [1, 3])
 def test_jacobians_match_central_differences_by_both_routes(name, integrator, substeps):
     dynamics = ig.RobotDynamics(ig.load_model(MODELS[name]), 0.005, integrator, substeps=substeps)

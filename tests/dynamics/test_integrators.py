@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from support.measures import error
-from support.oracle import load_state
+from support.oracle import load_state, mujoco_step
 from support.robots import LEG, PENDULUM, random_state
 
 import iddp_gym as ig
@@ -89,3 +89,32 @@ def test_substeps_hold_the_control():
     # A substep's contact solve starts from the one before, so they agree to rounding only.
     held, twice = single.replace(substeps=2).step(x, u), single.step(single.step(x, u), u)
     np.testing.assert_allclose(held, twice, rtol=0.0, atol=1e-10)
+
+
+def test_damped_euler_is_mujocos_euler_in_flight_and_leaves_the_equations_alone():
+    model = ig.load_model(PENDULUM.replace("<joint ", '<joint damping="40" ', 2))
+    damped, plain = (
+        ig.RobotDynamics(model, integrator=i) for i in ("damped_euler", "mujoco_euler")
+    )
+    x, u = np.array([1.0, 0.3, 2.0, -3.0]), np.array([0.2, -0.4])
+    assert model.mujoco.dof_damping.max() == 40
+    assert error(damped.step(x, u), mujoco_step(model.mujoco, x, u)[0]) < 1e-12
+    assert error(damped.mass_matrix(x), plain.mass_matrix(x)) < 1e-14
+    assert error(damped.forward(x, u)[0], plain.forward(x, u)[0]) < 1e-14
+
+
+def test_damped_euler_keeps_a_heavily_damped_joint_at_its_limit_at_a_long_step():
+    model = ig.load_model(ONE_LINK.replace("<joint ", '<joint damping="500" range="-5 5" '))
+    x, push = np.array([np.radians(5), 0.0]), np.array([2000.0])
+
+    def furthest(integrator, timestep):
+        dynamics, state = ig.RobotDynamics(model, timestep, integrator, ig.SoftContact(h=0.02)), x
+        angles = []
+        for _ in range(round(0.1 / timestep)):
+            state = dynamics.step(state, np.zeros(0), applied=push)
+            angles.append(state[0] - x[0])
+        return max(angles)
+
+    exact = furthest("semi_implicit_euler", 1e-5)
+    damped, split = (abs(furthest(i, 0.02) - exact) for i in ("damped_euler", "mujoco_euler"))
+    assert damped < 0.1 * exact and damped < 0.5 * split
