@@ -6,7 +6,15 @@ contact schedule or a reference motion.
 
 import numpy as np
 
-from iddp_gym.costs import BodyAxis, Bounds, JointPositions, JointSpeeds, SmoothAbs, Term
+from iddp_gym.costs import (
+    BodyAxis,
+    Bounds,
+    CenterOfMass,
+    JointPositions,
+    JointSpeeds,
+    SmoothAbs,
+    Term,
+)
 from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.tasks.declaration import Declaration, cost_of
@@ -28,17 +36,18 @@ def _hopper(model: RobotModel) -> Cost:
 
 
 def _walker(model: RobotModel) -> Cost:
-    legs = model.joint_names[3:]
-    speed = JointSpeeds("rootx", 5.0, norm=SmoothAbs(1.0), name="speed")
+    legs, feet = model.joint_names[3:], ["foot_geom", "foot_left_geom"]
+    speed = JointSpeeds("rootx", 5.4, 4.0, norm=SmoothAbs(1.0), name="speed")
     posture = [
-        Bounds(JointPositions(_TRUNK), (1.05, -0.5), (_ANY, 0.5), 200.0, name="healthy"),
-        JointPositions(_TRUNK, (1.28, -0.1), (10.0, 3.0), name="trunk"),
-        JointPositions(legs, weights=0.3, name="posture"),
-        BodyAxis("leg", weights=3.0, name="right_shin"),
-        BodyAxis("leg_left", weights=3.0, name="left_shin"),
+        Bounds(JointPositions(_TRUNK), (1.05, -0.8), (_ANY, 0.5), 300.0, name="healthy"),
+        # Its hips only swing back, so it must lean back to get a foot in front.
+        JointPositions(_TRUNK, (1.25, -0.25), (20.0, 6.0), name="trunk"),
+        JointPositions(legs, (-0.25, 0, 0) * 2, 0.2, name="posture"),
+        CenterOfMass(weights=(10.0, 0, 0), relative_to=feet, name="balance"),
+        *(BodyAxis(shin, weights=1.5, name=shin) for shin in ("leg", "leg_left")),
         JointSpeeds([*_TRUNK, *legs], weights=[0.025] * 2 + [0.002] * 6, name="calm"),
     ]
-    return cost_of(0.2, (1.3, [speed]), (10, posture))
+    return cost_of(0.12, (1, [speed]), (8, posture))
 
 
 def _half_cheetah(model: RobotModel) -> Cost:
@@ -113,7 +122,9 @@ DECLARED = (
         "gymnasium.envs.mujoco.walker2d_v5.Walker2dEnv",
         _walker,
         step=0.008,
-        settings=_PLANAR | {"horizon": 36, "softening": 3.0},
+        settings=_PLANAR
+        | {"horizon": 30, "softening": 1.0, "replan_every": 1}
+        | {"iterations": 6, "rivals": 4, "good_enough": 3.0},
     ),
     Declaration(
         "HalfCheetah-v5",
