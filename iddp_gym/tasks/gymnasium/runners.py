@@ -12,6 +12,7 @@ from iddp_gym.costs import (
     CenterOfMass,
     JointPositions,
     JointSpeeds,
+    Position,
     SmoothAbs,
     Term,
 )
@@ -85,6 +86,9 @@ def _humanoid(model: RobotModel) -> Cost:
         JointPositions("root", (0, 0, 1.3), (0, 0, 30.0), name="height"),
         JointPositions(limbs, weights=0.08, name="posture"),
         BodyAxis("torso", weights=2.2, name="upright"),
+        # Without these it turns as it runs, and trips over its own feet.
+        BodyAxis("pelvis", (0, 1.0, 0), 2.0, axis=(0, 1.0, 0), name="heading"),
+        Position("geom:left_foot", (0, 0.2, 0), (0, 10.0, 0), "geom:right_foot", name="stance"),
         *(BodyAxis(shin, weights=0.5, name=shin) for shin in ("left_shin", "right_shin")),
     ]
     calmness = JointSpeeds(model.joint_names, weights=calm, name="calm")
