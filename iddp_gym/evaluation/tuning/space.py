@@ -34,6 +34,7 @@ _FACTORS = {
     "softening": 4.0,
     "R": 4.0,
     "polish": 3.0,
+    "rescue": 3.0,
     "regularization": 10.0,
 }
 _FROM_ZERO = "rivals", "softening"

@@ -32,6 +32,7 @@ _NOISE_FACTORS = (1.0, 1.0 / 3.0, 2.0)
 # Under constraints, the multipliers move so many times within a replan's iterations, and the
 # penalties grow at most so much: heavier ones would leave those few iterations too stiff a problem.
 _ROUNDS, _MOST_GROWTH = 3, 1e4
+_SETBACK = 1.15  # of the last plan's cost
 _AUTO_STAGES = 5  # of smoothing
 
 
@@ -87,6 +88,7 @@ class Replanner:
         warm = self._warm_start(start, old, shift)
         pace = Pace(0.0 if old is None else s.regularization * old.unit)
         best, spent = self._improved(start, Candidate(warm, pace), iterations)
+        spent += self._rescued(start, best, old.trajectory.cost) if old else 0
         content, scout = best.cost < math.inf and old is not None, None
         content = content and best.trajectory.stage_costs[-2] < s.good_enough * s.stride
         if self._schedule.widths and not content and not deadline.near():
@@ -151,6 +153,14 @@ class Replanner:
                 break
             warm = updated(self._lagrangian, warm, start, _MOST_GROWTH)[0]
         return warm, spent
+
+    def _rescued(self, start: Start, warm: Candidate, before: float) -> int:
+        """Goes on while it costs far more than the plan `before`; returns the iterations."""
+        s, had = self._settings, len(warm.history)
+        for left in range(s.rescue, 0, -s.iterations):
+            if warm.cost > _SETBACK * before:
+                self._improve(self._descent(s.horizon), warm, start, min(left, s.iterations))
+        return len(warm.history) - had
 
     def _raced(
         self, start: Start, rivals: int, iterations: int, rng: np.random.Generator

@@ -26,6 +26,7 @@ _COUNTS = {
     "rival_hold": (1, MOST_STEPS),
     "iterations": (1, MOST_ITERATIONS),
     "first_iterations": (1, MOST_ITERATIONS),
+    "rescue": (0, MOST_ITERATIONS),
     "polish": (0, MOST_ITERATIONS),
     "rivals": (0, _MOST_RIVALS),
     "first_rivals": (0, _MOST_RIVALS),
@@ -65,6 +66,7 @@ class PlannerSettings:
             It gets a finger round to another side of a box.
         regularization: what a warm start's first step gets, in units of the cost's curvature in the
             controls. It keeps a plan near the last: steadier, but slower to change its gait.
+        rescue: more iterations for a warm start, while it costs over 15% more than the last plan.
         automatic: what is left out comes from the robot, and not from the defaults here. It is on
             for a task that has no preset.
     """
@@ -94,6 +96,7 @@ class PlannerSettings:
     smoothing: Any = None
     detours: bool = False
     regularization: float = 0.0
+    rescue: int = 0
     automatic: bool = False
 
     def __post_init__(self) -> None:

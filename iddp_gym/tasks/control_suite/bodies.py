@@ -123,7 +123,7 @@ _RIVALS = {"iterations": 6, "rivals": 3, "rival_noise": 0.5, "rival_hold": 4}
 _RESCUE = _RIVALS | {"rivals": 6, "rival_noise": 1.0, "good_enough": 0.3, "replan_every": 2}
 _HOPPER = _DAMPED | _RESCUE | {"stride": 2, "substeps": 2, "horizon": 25, "softening": 1.0}
 _WALKER = _DAMPED | _RESCUE | {"substeps": 3, "horizon": 24, "softening": 1.0, "good_enough": 2.0}
-_HUMANOID = _DAMPED | {"substeps": 2, "horizon": 28, "R": 0.14, "replan_every": 2}
+_HUMANOID = _DAMPED | {"substeps": 2, "horizon": 28, "R": 0.2, "replan_every": 2, "rescue": 16}
 _QUADRUPED = _DAMPED | {"stride": 2, "substeps": 2, "horizon": 16, "softening": 1.0}
 
 DECLARED = (

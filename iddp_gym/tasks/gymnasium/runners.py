@@ -77,19 +77,19 @@ def _ant(model: RobotModel) -> Cost:
 
 
 def _humanoid(model: RobotModel) -> Cost:
-    limbs, planar = model.joint_names[1:], (1.0, 0.3, 0, 0, 0, 0)
-    speed = JointSpeeds("root", (2.2, 0, 0, 0, 0, 0), planar, norm=SmoothAbs(1.0), name="speed")
-    calm = [0, 0] + [0.015] * 4 + [0.0013] * len(limbs)
+    limbs, planar = model.joint_names[1:], (1.4, 0.4, 0, 0, 0, 0)
+    speed = JointSpeeds("root", (2.4, 0, 0, 0, 0, 0), planar, norm=SmoothAbs(1.0), name="speed")
+    calm = [0, 0] + [0.004] * 4 + [0.0004] * len(limbs)
     heights = (-_ANY, -_ANY, 1.15), (_ANY, _ANY, 1.6)
     posture = [
-        Bounds(JointPositions("root"), *heights, 200.0, name="healthy"),
-        JointPositions("root", (0, 0, 1.3), (0, 0, 30.0), name="height"),
-        JointPositions(limbs, weights=0.08, name="posture"),
-        BodyAxis("torso", weights=2.2, name="upright"),
+        Bounds(JointPositions("root"), *heights, 750.0, name="healthy"),
+        JointPositions("root", (0, 0, 1.3), (0, 0, 20.0), name="height"),
+        JointPositions(limbs, weights=0.05, name="posture"),
+        BodyAxis("torso", weights=3.0, name="upright"),
         # Without these it turns as it runs, and trips over its own feet.
         BodyAxis("pelvis", (0, 1.0, 0), 2.0, axis=(0, 1.0, 0), name="heading"),
         Position("geom:left_foot", (0, 0.2, 0), (0, 10.0, 0), "geom:right_foot", name="stance"),
-        *(BodyAxis(shin, weights=0.5, name=shin) for shin in ("left_shin", "right_shin")),
+        *(BodyAxis(shin, weights=0.1, name=shin) for shin in ("left_shin", "right_shin")),
     ]
     calmness = JointSpeeds(model.joint_names, weights=calm, name="calm")
     return cost_of(0.6, (1, [speed]), (10, [calmness]), (14, posture))
@@ -153,7 +153,9 @@ DECLARED = (
         "gymnasium.envs.mujoco.humanoid_v5.HumanoidEnv",
         _humanoid,
         step=0.015,
-        settings=_EULER | {"stride": 2, "substeps": 3, "horizon": 24, "iterations": 5, "R": 0.14},
+        settings=_EULER
+        | {"stride": 2, "substeps": 2, "horizon": 20, "iterations": 4, "R": 0.25}
+        | {"regularization": 0.003, "rescue": 32},
     ),
     Declaration(
         "Swimmer-v5",
