@@ -42,9 +42,10 @@ def _walker(model: RobotModel) -> Cost:
     posture = [
         Bounds(JointPositions(_TRUNK), (1.05, -0.8), (_ANY, 0.5), 300.0, name="healthy"),
         # Its hips only swing back, so it must lean back to get a foot in front.
-        JointPositions(_TRUNK, (1.25, -0.25), (20.0, 6.0), name="trunk"),
-        JointPositions(legs, (-0.25, 0, 0) * 2, 0.2, name="posture"),
-        CenterOfMass(weights=(10.0, 0, 0), relative_to=feet, name="balance"),
+        JointPositions(_TRUNK, (1.25, -0.35), (20.0, 10.0), name="trunk"),
+        JointPositions(legs, (-0.35, 0, 0) * 2, 0.2, name="posture"),
+        # Otherwise it dives after the speed, and its feet never catch up.
+        CenterOfMass(weights=(40.0, 0, 0), relative_to=feet, name="balance"),
         *(BodyAxis(shin, weights=1.5, name=shin) for shin in ("leg", "leg_left")),
         JointSpeeds([*_TRUNK, *legs], weights=[0.025] * 2 + [0.002] * 6, name="calm"),
     ]
@@ -127,8 +128,8 @@ DECLARED = (
         _walker,
         step=0.008,
         settings=_PLANAR
-        | {"horizon": 30, "softening": 1.0, "replan_every": 1}
-        | {"iterations": 6, "rivals": 4, "good_enough": 3.0},
+        | {"horizon": 24, "softening": 2.0, "replan_every": 1}
+        | {"iterations": 6, "rivals": 4, "good_enough": 7.0},
     ),
     Declaration(
         "HalfCheetah-v5",
