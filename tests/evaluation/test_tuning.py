@@ -116,6 +116,22 @@ def test_a_bad_search_is_refused(what, message):
         tune(SLIDER, Search([what]), fixed={"rivals": 0})
 
 
+@pytest.mark.parametrize("name", ["realtime", "best"])
+def test_a_file_tuned_from_a_named_preset_holds_that_preset(tmp_path, monkeypatch, name):
+    line = f"tune Hopper-v5 --preset {name} --search rival_noise --trials 4 --population 4"
+    line += " --episodes 1 --final-episodes 1 --workers 1 --env max_episode_steps=3 --out"
+    monkeypatch.setattr(sys, "argv", ["iddp-gym", *line.split(), str(tmp_path / "a.json")])
+    with pytest.raises(SystemExit) as exited:
+        main()
+    assert exited.value.code == 0
+    env = gym.make("Hopper-v5")
+    named, tuned = (
+        ig.IDDPPolicy.from_env(env, preset=each, rival_noise=1).settings
+        for each in (name, tmp_path / "a.json")
+    )
+    assert tuned == named
+
+
 def test_the_command_writes_a_preset_and_says_what_it_cost(tmp_path, monkeypatch, capsys):
     line = f"tune {SLIDER} --trials 8 --episodes 1 --steps 9 --workers 1 --set iterations=1 --out"
     monkeypatch.setattr(sys, "argv", ["iddp-gym", *line.split(), str(tmp_path / "a.json")])

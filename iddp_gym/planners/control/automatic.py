@@ -91,7 +91,7 @@ def _coarsest(robot: RobotDynamics, x: Array, stride: int) -> dict[str, Any]:
 
 def _moves(robot: RobotDynamics, x: Array, controls: Array) -> Array:
     """How far each row of controls takes the joints; NaN if its rollout fails."""
-    batch = robot.allocate(*controls.shape[:2], forces=False)
+    batch = robot.allocate(len(controls), controls.shape[1], forces=False)
     batch.states[:, 0], batch.controls[:] = x, controls
     robot.simulate(batch)
     batch.states[batch.completed < controls.shape[1], -1] = np.nan

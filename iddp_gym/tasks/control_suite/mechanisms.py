@@ -1,6 +1,6 @@
 """The suite's pendulums, arms and fish. Where a reward is sparse, the cost is the way to it."""
 
-from iddp_gym.costs import L2, BodyAxis, JointPositions, JointSpeeds, Position, SmoothAbs
+from iddp_gym.costs import L2, BodyAxis, Bounds, JointPositions, JointSpeeds, Position, SmoothAbs
 from iddp_gym.costs.cost import Cost
 from iddp_gym.dynamics.robot_model import RobotModel
 from iddp_gym.tasks.declaration import Declaration, cost_of
@@ -9,7 +9,9 @@ from iddp_gym.tasks.declaration import Declaration, cost_of
 def _acrobot(model: RobotModel) -> Cost:
     reach = Position("tip", relative_to="target", norm=L2(0.3), name="reach")
     calm = JointSpeeds(model.joint_names, weights=0.003, name="calm")
-    return cost_of(0.01, (20, [reach]), (200, [calm]))
+    # Folding up brings the tip nearer too, but there is no way on from there.
+    elbow = Bounds(JointPositions("elbow"), -2.0, 2.0, 2.0, name="elbow")
+    return cost_of(0.01, (20, [reach, elbow]), (200, [calm]))
 
 
 def _ball_in_cup(model: RobotModel) -> Cost:
