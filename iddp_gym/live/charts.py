@@ -7,7 +7,7 @@ import numpy as np
 import viser
 from matplotlib.colors import to_hex
 
-from iddp_gym.live.steering import Steering
+from iddp_gym.live.steering import LURE, Steering
 from iddp_gym.support.text import plain
 from iddp_gym.viz.figures import colour
 
@@ -16,7 +16,8 @@ _REPLANS = 200
 
 class Charts:
     def __init__(self, gui: viser.GuiApi, steering: Steering) -> None:
-        self._steering, self._names = steering, steering.policy.cost.names
+        self._steering, charged = steering, (*steering.terms, LURE)
+        self._names = tuple(name for name in steering.policy.cost.names if name in charged)
         self._costs = _chart(gui, "The plan's cost by term", self._names)
         self._times = _chart(gui, "Milliseconds", ("replan", "gap"))
 

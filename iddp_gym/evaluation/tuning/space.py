@@ -36,6 +36,7 @@ _FACTORS = {
     "polish": 3.0,
     "rescue": 3.0,
     "regularization": 10.0,
+    "steadiness": 8.0,
 }
 _FROM_ZERO = "rivals", "softening"
 _IN_MODEL_STEPS = "horizon", "replan_every", "rival_hold"

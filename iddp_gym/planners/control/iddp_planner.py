@@ -22,9 +22,8 @@ class IDDPPlanner(Planner):
     def __init__(self, task: Task, model: Dynamics, settings: PlannerSettings) -> None:
         super().__init__(task, model, settings)
         self._settings, self._exact = settings, settings.polishing_model_of(task.dynamics)
-        self._lagrangian = Lagrangian(
-            task.cost, task.constraints, model, settings.stride, settings.final_weight
-        )
+        scales, guides = (settings.stride, settings.final_weight), settings.guides_for(model)
+        self._lagrangian = Lagrangian(task.cost, task.constraints, model, *scales, guides=guides)
         self.cost, self._shape = self._lagrangian.cost, self._lagrangian.shape
         self._replanner = Replanner(model, self._lagrangian, settings, self._exact)
         self._load_kernels()

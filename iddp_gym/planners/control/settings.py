@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from iddp_gym.costs import ControlRate, Term
 from iddp_gym.dynamics.assembly import INTEGRATORS
 from iddp_gym.dynamics.contact_laws import MujocoContact, SoftContact
 from iddp_gym.dynamics.interface import Dynamics
 from iddp_gym.dynamics.mujoco_dynamics import MujocoDynamics
 from iddp_gym.dynamics.robot import RobotDynamics
 from iddp_gym.planners.control.automatic import automatic_settings
+from iddp_gym.planners.noise import control_reach
 from iddp_gym.planners.problem import MEMORY_LIMIT, MOST_ITERATIONS, MOST_STEPS, MOST_THREADS
 from iddp_gym.planners.smoothing import checked_smoothing
 from iddp_gym.planners.solver.descent import METHODS
@@ -20,6 +22,7 @@ from iddp_gym.support import checks
 from iddp_gym.tasks.task import Task
 
 _MOST_RIVALS = _MOST_SUBSTEPS = 10_000
+_AMOUNTS = "rival_noise", "good_enough", "final_weight", "tolerance", "regularization", "steadiness"
 _COUNTS = {
     "horizon": (1, MOST_STEPS),
     "replan_every": (1, MOST_STEPS),
@@ -67,6 +70,7 @@ class PlannerSettings:
         regularization: what a warm start's first step gets, in units of the cost's curvature in the
             controls. It keeps a plan near the last: steadier, but slower to change its gait.
         rescue: more iterations for a warm start, while it costs over 15% more than the last plan.
+        steadiness: the planner's own price for a change of a control by half its range in a step.
         automatic: what is left out comes from the robot, and not from the defaults here. It is on
             for a task that has no preset.
     """
@@ -97,13 +101,14 @@ class PlannerSettings:
     detours: bool = False
     regularization: float = 0.0
     rescue: int = 0
+    steadiness: float = 0.0
     automatic: bool = False
 
     def __post_init__(self) -> None:
         for name, (least, most) in _COUNTS.items():
             if not (getattr(self, name) is None and getattr(PlannerSettings, name) is None):
                 checks.count(name, getattr(self, name), least, most)
-        for name in ("rival_noise", "good_enough", "final_weight", "tolerance", "regularization"):
+        for name in _AMOUNTS:
             checks.nonnegative(name, getattr(self, name))
         object.__setattr__(self, "smoothing", checked_smoothing(self.smoothing))
         checks.truth("detours", self.detours)
@@ -174,6 +179,11 @@ class PlannerSettings:
             h = h and max(h, changes.get("timestep", 0.0))
             changes["contact"] = SoftContact(law.R if self.R is None else self.R, h)
         return nominal.replace(**changes) if changes else nominal
+
+    def guides_for(self, model: Dynamics) -> list[Term]:
+        """What the planner charges itself, beyond the task's cost."""
+        weights = self.steadiness / np.maximum(control_reach(model), 1e-12) ** 2
+        return [ControlRate(weights, name="planner's steadiness")] if self.steadiness else []
 
     def polishing_model_of(self, nominal: Dynamics) -> Dynamics | None:
         """The nominal dynamics with each control held for `stride` steps, if plans are polished."""

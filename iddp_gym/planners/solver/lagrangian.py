@@ -125,7 +125,8 @@ class Lagrangian:
     """A cost with the penalties of its constraints. They are zero until `begin`.
 
     After any change here, a trajectory's cost is out of date. `bound` is the same cost, if it is
-    bound already: without constraints, its tables serve here too.
+    bound already: without constraints, its tables serve here too. `guides` are running terms that
+    are minimised with the rest and, like the penalties, are no part of a plan's own cost.
     """
 
     def __init__(
@@ -136,10 +137,11 @@ class Lagrangian:
         stride: int = 1,
         final_weight: float = 1.0,
         bound: BoundCost | None = None,
+        guides: Sequence[Term] = (),
     ) -> None:
-        self._dynamics, self._setting = dynamics, _Setting(stride)
+        self._dynamics, self._setting, self._guides = dynamics, _Setting(stride), guides
         self._constrain(constraints)
-        if bound is None or constraints:
+        if bound is None or constraints or guides:
             bound = BoundCost(self._penalised(cost), dynamics, stride, final_weight)
         self.cost = copy.copy(bound)  # which keeps the tables, even if the other binds anew
 
@@ -154,9 +156,10 @@ class Lagrangian:
         return self.cost.memory, *(constraint.term.size for constraint in self.constraints)
 
     def own_costs(self, path: Trajectory) -> dict[str, Array]:
-        """The cost of each step by the terms' names, without the penalties."""
-        costs, penalties = self.cost.by_term(*path.samples), {p.name for p in self._penalties}
-        return {name: steps for name, steps in costs.items() if name not in penalties}
+        """The cost of each step by the terms' names, without the guides and the penalties."""
+        costs = self.cost.by_term(*path.samples)
+        added = {term.name for term in (*self._guides, *self._penalties)}
+        return {name: steps for name, steps in costs.items() if name not in added}
 
     def _constrain(self, constraints: Sequence[Constraint]) -> None:
         self.constraints = [BoundConstraint(each, self._dynamics) for each in constraints]
@@ -168,10 +171,10 @@ class Lagrangian:
                 self._penalties.append(_Penalty(constraint, self._setting, index, final=True))
 
     def _penalised(self, cost: Cost) -> Cost:
-        if not self._penalties:
+        if not (self._penalties or self._guides):
             return cost
-        running = [*cost.running, *(term for term in self._penalties if not term.final)]
-        return Cost(running, [*cost.final, *(term for term in self._penalties if term.final)])
+        running, final = ([p for p in self._penalties if p.final == side] for side in (False, True))
+        return Cost([*cost.running, *self._guides, *running], [*cost.final, *final])
 
     @property
     def multipliers(self) -> tuple[Multipliers, ...]:

@@ -20,7 +20,8 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "final_weight": 6.0,
         "good_enough": 0.005,
     },
-    "leg_stand_up": _LEG | {"iterations": 15, "first_rivals": 12},
+    "leg_stand_up": _LEG
+    | {"first_iterations": 20, "rivals": 1, "first_rivals": 12, "steadiness": 3.0},
     "leg_balance": _LEG,
 }
 
