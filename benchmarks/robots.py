@@ -1,6 +1,12 @@
-"""Returns on the declared environments: python robots.py [best] [WORD ...], for ids with a WORD."""
+"""Returns on the declared environments: python robots.py [best | automatic] [WORD ...].
 
+Only ids with a WORD run. `best` skips those where it is the `realtime` preset. `automatic` has no
+preset at all: the declaration's own cost, and settings that come from the robot.
+"""
+
+import dataclasses
 import sys
+from pathlib import Path
 
 import numpy as np
 
@@ -9,22 +15,39 @@ from iddp_gym.envs.ids import make
 from iddp_gym.support.jobs import available_cores
 from iddp_gym.tasks.registry import DECLARATIONS
 
+QUADRUPED = f"{Path(__file__).parent.parent / 'examples' / 'quadruped.py'}:Quadruped-v0"
+MODES = "best", "automatic"
 
-def measure(env_id: str, preset: str) -> str:
+
+def policy_for(env_id: str, env: object, mode: str) -> ig.IDDPPolicy:
+    if mode != "automatic":
+        return ig.IDDPPolicy.from_env(env, preset=mode)
+    task = ig.IDDPPolicy.from_env(env).task
+    cost = DECLARATIONS[env_id].cost(task.dynamics.model) if env_id in DECLARATIONS else task.cost
+    return ig.IDDPPolicy.from_env(env, task=dataclasses.replace(task, cost=cost, planner=None))
+
+
+def measure(env_id: str, mode: str) -> str:
     """The first episode runs alone, and is the one that is timed."""
     env = make(env_id)
-    policy = ig.IDDPPolicy.from_env(env, preset=preset)
+    policy = policy_for(env_id, env, mode)
     seeds = range(1000, 1050 if env_id in ("Reacher-v5", "Pusher-v5") else 1005)
     first = ig.evaluate(policy, env, seeds[:1]).episodes[0]
     others = ig.evaluate(policy, env, seeds[1:], workers=available_cores())
     returns = [first.episode_return, *others.returns]
     factor = first.steps * policy.tick / first.policy_seconds
-    return f"| {env_id} | {np.mean(returns):,.1f} | {min(returns):,.1f} | {factor:.2f} |"
+    return f"| {env.spec.id} | {np.mean(returns):,.1f} | {min(returns):,.1f} | {factor:.2f} |"
+
+
+def has_best(env_id: str) -> bool:
+    declaration = DECLARATIONS.get(env_id)
+    return declaration is not None and declaration.preset("best") != declaration.preset("realtime")
 
 
 if __name__ == "__main__":
-    words = [word for word in sys.argv[1:] if word != "best"] or [""]
+    mode = next((word for word in sys.argv[1:] if word in MODES), "realtime")
+    words = [word for word in sys.argv[1:] if word not in MODES] or [""]
     print("| Environment | Mean return | Least | Times real time |")
-    for env_id in DECLARATIONS:
-        if any(word in env_id for word in words):
-            print(measure(env_id, "best" if "best" in sys.argv else "realtime"), flush=True)
+    for env_id in [*DECLARATIONS, QUADRUPED]:
+        if any(word in env_id for word in words) and (mode != "best" or has_best(env_id)):
+            print(measure(env_id, mode), flush=True)
