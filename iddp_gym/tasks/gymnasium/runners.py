@@ -72,6 +72,8 @@ def _ant(model: RobotModel) -> Cost:
     heights = (-_ANY, -_ANY, 0.35), (_ANY, _ANY, 0.7)
     posture = [
         Bounds(JointPositions("root"), *heights, 120.0, name="healthy"),
+        # A leap above 1 m ends the episode, and the soft bound alone lets a good one through.
+        Bounds(JointPositions("root"), -_ANY, (_ANY, _ANY, 0.85), 800.0, name="ceiling"),
         BodyAxis("torso", weights=2.0, name="upright"),
     ]
     return cost_of(0.375, (3, [speed]), (1, [calm]), (6, posture))
