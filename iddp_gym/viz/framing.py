@@ -40,7 +40,7 @@ class Framing:
 
         room = max(2.0 * np.ptp(swept, axis=0).max(), _TABLE)
         near = [box for box in scene.fixtures() if np.abs(box - swept.mean(axis=0)).max() < room]
-        self._home = _around(swept, *near)
+        self._swept, self._home = swept, _around(swept, *near)
         if scene.floor is not None and 0.0 < self._home[0, 2] - scene.floor < 0.25 * room:
             self._home[0, 2] = scene.floor
 
@@ -61,8 +61,8 @@ class Framing:
     @property
     def is_level(self) -> bool:
         """Whether the motion keeps to a level plane, so that it is best seen from above."""
-        _, depth, height = self._home[1] - self._home[0]
-        return bool(self.fixed and height < 0.5 * depth)
+        sides = np.ptp([self._swept, self._home], axis=1)  # what moves, alone and with its fixtures
+        return bool(self.fixed and (sides[:, 2] < 0.5 * sides[:, 1]).any())
 
 
 def _around(*boxes: Array) -> Array:

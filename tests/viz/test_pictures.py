@@ -58,6 +58,18 @@ def test_a_level_motion_is_seen_from_above_with_y_upwards():
     assert far < near - 100
 
 
+def test_a_tall_fixture_does_not_turn_the_view_of_a_level_motion():
+    spec = mujoco.MjSpec()
+    spec.worldbody.add_geom(size=[0.15, 0, 0], pos=[0.3, 0, 0.15])
+    puck = spec.worldbody.add_body(pos=[0, 0, 0.02])
+    puck.add_joint(type=mujoco.mjtJoint.mjJNT_SLIDE, axis=[0, 1, 0])
+    puck.add_geom(size=[0.015, 0, 0], rgba=[1, 0, 0, 1])
+    snapshots = [Snapshot(np.array([y, 0.0]), 0.0) for y in (-0.2, 0.2)]
+    frames = draw_frames(spec.compile(), snapshots, view="auto")
+    near, far = (pixels(frame, RED)[0].mean() for frame in frames)
+    assert far < near - 100
+
+
 def test_a_joint_has_one_colour_and_travel_has_its_own_panel():
     model = make("Walker2d-v5").unwrapped.model
     states = np.random.default_rng(0).uniform(-1, 1, (21, 18))
