@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.ticker import LogLocator
 
 import iddp_gym as ig
 from iddp_gym.compare.comparison import Summary
@@ -157,7 +158,9 @@ def plot(measured: dict[str, list[Point]]) -> None:
             panel.set(
                 title=env_id.rpartition("/")[2], xscale="log", xlabel="CPU seconds an episode"
             )
+            panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             panel.xaxis.set_major_formatter("{x:g}")
+            panel.xaxis.set_minor_formatter("")
             scale_returns(panel, [value for p in points for value in p.mean])
         axes[0].set_ylabel("mean return")
         key = f"Filled: the preset. Numbers: successes in {len(COMPUTE_SEEDS)} episodes."
