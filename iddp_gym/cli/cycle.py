@@ -187,12 +187,12 @@ def _report(title: str, found: Found, measures: Measures) -> None:
             f"{len(each.result['controls']) / fps:.3g}",
             f"{each.cost:.4g}",
             f"{each.mean_return:.5g}",
-            str(len(each.returns)),
+            str(len(each.returns) or "part of 1"),
         ]
         for each in found.tried
     ]
     rows.append(["no cycle", "-", "-", f"{found.plain_return:.5g}", "1"])
-    header = ["Attempt", "Period (s)", "Cost of a step", "Expected return", "Runs"]
+    header = ["Attempt", "Period (s)", "Cost of a step", "Expected return", "Episodes"]
     console.show_table(title, header, rows)
     print(
         f"{found.closed} of {found.attempts} orbits closed, in {found.cpu_seconds / 60:.1f} CPU "

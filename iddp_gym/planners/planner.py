@@ -44,6 +44,7 @@ class Planned:
         step: the environment's, at its start.
         states: those that it expects, which need not be the ones that `feedback` pulls to.
         warm: whatever the planner wants back at the next replan.
+        is_exact: whether it is a rollout of the task's own dynamics.
     """
 
     step: int
@@ -51,6 +52,7 @@ class Planned:
     states: Array
     warm: Any
     source: Plan | Callable[[], Plan]
+    is_exact: bool = False
 
     @functools.cached_property
     def plan(self) -> Plan:

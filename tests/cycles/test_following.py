@@ -47,16 +47,40 @@ def test_the_cheetah_gets_up_to_its_cycle(cheetah):
     assert np.mean(play(*cheetah, 200)[-30:]) > 16  # the plain policy earns 12
 
 
+@pytest.mark.parametrize(("env_id", "plain"), [("Hopper-v5", 3.8), ("Walker2d-v5", 6.2)])
+def test_a_planar_runner_outruns_the_plain_policy_and_stays_up(env_id, plain):
+    env = gym.make(env_id)
+    obs, _ = env.reset(seed=0)
+    policy, rewards = ig.IDDPPolicy.from_env(env, preset="best"), []
+    for _ in range(500):
+        obs, reward, fell, *_ = env.step(policy(obs))
+        rewards.append(reward)
+        assert not fell
+    assert np.mean(rewards[-2 * len(policy.cycle) :]) > 1.08 * plain
+
+
+@pytest.mark.parametrize("keywords", [{"preset": "best"}, {"polish": 1}], ids=["cycle", "polish"])
+def test_a_plan_on_the_true_dynamics_is_played_exactly_within_a_stride(keywords):
+    env = gym.make("Hopper-v5")
+    env.reset(seed=0)
+    policy = ig.IDDPPolicy.from_env(env, **keywords)
+    play(env, policy, 100)
+    for _ in range(10):
+        play(env, policy, 1)
+        expected = policy.plan.states[2]
+        play(env, policy, 3)
+        np.testing.assert_allclose(env.unwrapped.state_vector(), expected, atol=1e-6)
+
+
 def test_it_joins_at_any_phase_and_shifts_it_after_a_jump(cheetah):
     env, policy = cheetah
     policy = ig.IDDPPolicy.from_env(env, cycle=policy.cycle, following={"lead_in": 0})
     cycle, period = policy.cycle, len(policy.cycle) - 1
-    # After the jump it starts from its old plan, so it is in step before it is on the cycle.
-    for frame, tolerance in ((2, 1e-3), (0, 0.5)):
+    for frame in (2, 0):
         place(env, cycle, frame)
         play(env, policy, 2 * period)
         apart = np.abs(cycle.qpos[:period, 1:] - env.unwrapped.data.qpos[1:]).max(axis=1)
-        assert apart.argmin() == frame and apart[frame] < tolerance
+        assert apart.argmin() == frame and apart[frame] < 1e-3
 
 
 def test_on_its_back_it_plans_on_the_plain_cost_and_then_joins_again(cheetah):

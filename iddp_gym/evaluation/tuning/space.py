@@ -40,9 +40,9 @@ _FACTORS = {
     "steadiness": 8.0,
 }
 _FOLLOWING = {"horizon": 1.7, "replan_every": 2.0, "moment": 2.5, "lead_in": 2.0, "lost": 1.5}
-_FOLLOWING |= dict.fromkeys(("iterations", "rescue", "rivals", "polish", "substeps", "ramp"), 3.0)
+_FOLLOWING |= dict.fromkeys(("iterations", "rescue", "rivals", "ramp"), 3.0)
 _FOLLOWING |= dict.fromkeys(("speed", "trunk", "controls", "bounds", "final_weight"), 8.0)
-_FOLLOWING |= {"rival_noise": 4.0, "good_enough": 8.0}
+_FOLLOWING |= {"rival_noise": 4.0, "good_enough": 8.0, "cost_to_go": 4.0}
 _FROM_ZERO = "rivals", "softening"
 _IN_MODEL_STEPS = "horizon", "replan_every", "rival_hold"
 

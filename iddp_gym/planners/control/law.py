@@ -31,6 +31,8 @@ class Law(NamedTuple):
     Attributes:
         tick: the time between two actions; a step is `stride` of them.
         states: those that the plan expects, which need not be the ones that `feedback` pulls to.
+        exact: the dynamics of one tick, if the plan is a rollout of them. They then give the states
+            within a step: an impact is far from a straight line, and the gains would kick at that.
     """
 
     model: Dynamics
@@ -39,6 +41,7 @@ class Law(NamedTuple):
     stride: int
     feedback: Feedback
     states: Array
+    exact: Dynamics | None = None
 
     def state(self, t: float) -> Array:
         return self._between(self.states, t)
@@ -85,7 +88,14 @@ class Law(NamedTuple):
         k, share = self._place(t)
         if share == 0.0 or k >= len(states) - 1:
             return states[min(k, len(states) - 1)]
-        return between(self.model.space, states[k], states[k + 1], share)
+        if self.exact is None:
+            return between(self.model.space, states[k], states[k + 1], share)
+        ticks, part = divmod(share * self.stride + ROUNDING, 1.0)
+        rollout = self.exact.allocate(1, int(ticks) + (part > 2.0 * ROUNDING), forces=False)
+        rollout.states[0, 0], rollout.controls[0] = states[k], self.feedback.controls[k]
+        self.exact.simulate(rollout)
+        before, after = rollout.states[0, [int(ticks), -1]]
+        return between(self.model.space, before, after, part - ROUNDING)
 
 
 def load_kernels(model: Dynamics) -> None:

@@ -221,7 +221,8 @@ class Loop:
         if planned is None:
             return None
         timing = planned.step * self.tick, self.tick, self.planner.stride if self.planner else 1
-        return Law(self.model, *timing, planned.feedback, planned.states)
+        exact = self.task.dynamics if planned.is_exact else None
+        return Law(self.model, *timing, planned.feedback, planned.states, exact)
 
     def _take(self, task: Task) -> None:
         self._claim = Claim(

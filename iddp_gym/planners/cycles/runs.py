@@ -16,7 +16,8 @@ from iddp_gym.planners.cycles.course import Course
 from iddp_gym.support.types import Array
 from iddp_gym.tasks.observation import Observation
 
-_FEWEST_STEPS, _FEWEST_SECONDS = 300, 4.0  # of a run, if the episode is as long
+_FEWEST_STEPS, _FEWEST_SECONDS = 300, 4.0  # of a short run, if the episode is as long
+_MOST_STEPS = 2000  # of a whole one
 _JITTER = 0.005  # of a start that is always the same
 
 
@@ -37,8 +38,8 @@ class Run(NamedTuple):
         return float(self.rewards.sum() + last.mean() * (steps - len(self.rewards)))
 
 
-def play(course: Course, cycle: Motion | None, seed: int) -> Run:
-    """The start of an episode, with this cycle or under the plain policy."""
+def play(course: Course, cycle: Motion | None, seed: int, whole: bool) -> Run:
+    """An episode or its start, with this cycle or under the plain policy."""
     task, robot, race = course.task, course.ground.robot, course.race
     seen = dataclasses.replace(task, observation=Observation())
     policy = IDDPPolicy(seen, cycle=cycle, following=course.following if cycle else None)
@@ -48,7 +49,8 @@ def play(course: Course, cycle: Motion | None, seed: int) -> Run:
         x = robot.space.integrate(x, rng.uniform(-_JITTER, _JITTER, robot.space.tangent_size))
     policy.reset(seed)
     states, controls, fell = [x], list[Array](), False
-    steps = min(task.steps, max(_FEWEST_STEPS, math.ceil(_FEWEST_SECONDS / robot.dt)))
+    short = max(_FEWEST_STEPS, math.ceil(_FEWEST_SECONDS / robot.dt))
+    steps = min(task.steps, max(short, _MOST_STEPS * whole))
     while len(controls) < steps and not fell:
         u = policy(states[-1])
         try:

@@ -20,6 +20,7 @@ from iddp_gym.planners.cycles.course import Course, course_of
 from iddp_gym.planners.cycles.orbit import Orbit
 from iddp_gym.planners.cycles.runs import play
 from iddp_gym.planners.following.frames import motion_of
+from iddp_gym.planners.following.settings import Following
 from iddp_gym.support import checks, jobs
 from iddp_gym.support.jobs import Job, Result
 from iddp_gym.support.storage import PathLike
@@ -27,16 +28,22 @@ from iddp_gym.support.storage import PathLike
 STARTS, _MOST_STARTS = 16, 10_000
 _GENERATIONS = 3  # after the starts, each of half as many attempts
 _BATCH = 8  # attempts between two looks at the budget, or as many as there are workers
-_PARENTS, _TRIED, _FINALISTS, _FINAL_SEEDS = 4, 2, 3, 3
+_PARENTS, _TRIED, _CHALLENGERS, _FINALISTS, _FINAL_SEEDS = 4, 3, 3, 4, 4
 _NEARLY_CLOSED = 0.04  # the gap of an orbit that may be a parent
 
 
 @dataclass(eq=False)
 class Candidate:
-    """An attempt's result, and the returns of the policy that follows its cycle."""
+    """An attempt's result, and how the policy does that follows its cycle.
+
+    Attributes:
+        heat: the return that one short run lets expect.
+        returns: of whole episodes, if it came into the final.
+    """
 
     label: str
     result: Result
+    heat: float | None = None
     returns: list[float] = field(default_factory=list)
 
     @property
@@ -49,13 +56,14 @@ class Candidate:
 
     @property
     def mean_return(self) -> float:
-        return float(np.mean(self.returns))
+        assert self.heat is not None
+        return float(np.mean(self.returns)) if self.returns else self.heat
 
 
 class Found(NamedTuple):
     """Attributes:
     tried: those that were followed, the winner first.
-    plain_return: of the policy with no cycle, reckoned as theirs are.
+    plain_return: of one episode with no cycle.
     """
 
     cycle: Motion
@@ -131,14 +139,12 @@ def search(
                     field.attempt(
                         generation, range(first, min(first + batch, size)), parents, report
                     )
-            field.follow(field.untried()[:_TRIED], 1)
+            field.run_heats(field.untried()[:_TRIED])
             log(f"Generation {generation + 1} of {len(sizes)}: {field.news()}")
             if field.cpu_seconds >= seconds:
                 break
-        field.follow(finalists := field.tried()[:_FINALISTS], _FINAL_SEEDS)
-        if challengers := field.challengers()[:_FINALISTS]:
-            field.follow(challengers, 1)
-            field.follow(finalists := field.tried()[:_FINALISTS], _FINAL_SEEDS)
+        field.run_heats(field.challengers()[:_CHALLENGERS])
+        field.run_final(finalists := field.tried()[:_FINALISTS])
     if not finalists:
         raise ValueError(
             f"none of {len(field.candidates)} orbits closed, in {field.cpu_seconds / 60:.1f} CPU "
@@ -164,6 +170,7 @@ class _Field:
         self.plain = _plain_run(course, seed)
         self.cpu_seconds = self.plain.pop("cpu")
         shape = course.stride, course.usual, course.allowed
+        self._following = vars(Following.of(course.following))
         self._key = jobs.fingerprint([self.plain, shape, repr(course.race[::3]), seed])
 
     def attempt(
@@ -179,25 +186,29 @@ class _Field:
         for n, result in zip(numbers, self._run(work, progress), strict=True):
             self.candidates.append(Candidate(f"{generation + 1}.{n + 1}", result))
 
-    def follow(self, candidates: list[Candidate], episodes: int) -> None:
-        """Each plays those of the first so many episodes that it has not yet."""
-        pending = [(each, n) for each in candidates for n in range(len(each.returns), episodes)]
-        work = [
-            Job(
-                [self._key, dict(self._course.following), each.result["states"], n],
-                functools.partial(_follow, self._course, each.result, n),
-            )
-            for each, n in pending
-        ]
-        for (each, _), result in zip(pending, self._run(work), strict=True):
+    def run_heats(self, candidates: list[Candidate]) -> None:
+        results = self._run([self._job(each, 0, False) for each in candidates])
+        for each, result in zip(candidates, results, strict=True):
+            each.heat = result["return"]
+
+    def run_final(self, candidates: list[Candidate]) -> None:
+        """On other seeds and whole episodes, since a heat misses late falls and slow starts."""
+        seeds = range(1, _FINAL_SEEDS + 1) if len(candidates) > 1 else [1]
+        entries = [(each, seed) for each in candidates for seed in seeds]
+        results = self._run([self._job(each, seed, True) for each, seed in entries])
+        for (each, _), result in zip(entries, results, strict=True):
             each.returns.append(result["return"])
 
+    def _job(self, each: Candidate, seed: int, whole: bool) -> Job:
+        key = [self._key, self._following, each.result["states"], seed, whole]
+        return Job(key, functools.partial(_follow, self._course, each.result, seed, whole))
+
     def untried(self) -> list[Candidate]:
-        closed = [each for each in self.candidates if each.is_closed and not each.returns]
+        closed = [each for each in self.candidates if each.is_closed and each.heat is None]
         return sorted(closed, key=lambda each: each.cost)
 
     def tried(self) -> list[Candidate]:
-        followed = [each for each in self.candidates if each.returns]
+        followed = [each for each in self.candidates if each.heat is not None]
         return sorted(followed, key=lambda each: -each.mean_return)
 
     def challengers(self) -> list[Candidate]:
@@ -241,7 +252,7 @@ def _cycle_of(course: Course, result: Result) -> Motion:
 
 
 def _plain_run(course: Course, seed: int) -> Result:
-    began, run = time.thread_time(), play(course, None, seed % 1000)
+    began, run = time.thread_time(), play(course, None, seed % 1000, True)
     if not len(run.controls):
         raise ValueError("the task's first step fails, so there is no run to start a search from")
     last = run.rewards[len(run.rewards) // 3 :]
@@ -275,6 +286,6 @@ def _attempt(course: Course, plain: Result, parent: Result | None, seed: list[in
     }
 
 
-def _follow(course: Course, result: Result, seed: int) -> Result:
-    began, run = time.thread_time(), play(course, _cycle_of(course, result), seed)
+def _follow(course: Course, result: Result, seed: int, whole: bool) -> Result:
+    began, run = time.thread_time(), play(course, _cycle_of(course, result), seed, whole)
     return {"return": run.expected_return(course.task.steps), "cpu": time.thread_time() - began}

@@ -82,6 +82,14 @@ class Ground:
         place(self.layout, turn, np.ones(len(states)), turned[:, : mj.nq], turned[:, mj.nq :])
         return turned
 
+    def turning(self, yaw: float) -> Array:
+        """The matrix by which `turned` changes the difference between two states."""
+        matrix, (cos, sin) = np.eye(self.space.tangent_size), (np.cos(yaw), np.sin(yaw))
+        for first in self.layout.mj.jnt_dofadr[self.layout.free]:
+            for at in (first, self.robot.nv + first):
+                matrix[at : at + 2, at : at + 2] = (cos, -sin), (sin, cos)
+        return matrix
+
     def yaw_between(self, start: Array, end: Array) -> float:
         """The turn that makes one state face as the other does; 0 if the heading is not free."""
         nq = self.layout.mj.nq

@@ -9,7 +9,7 @@ from iddp_gym.planners.problem import MOST_ITERATIONS
 from iddp_gym.support import checks
 
 _LARGEST = 1e6
-_LEAST_COUNTS = {"iterations": 1, "rescue": 0, "rivals": 0, "polish": 0, "substeps": 0}
+_LEAST_COUNTS = {"iterations": 1, "rescue": 0, "rivals": 0}
 
 
 @dataclass(frozen=True)
@@ -27,16 +27,14 @@ class Following:
         rivals: how many small random changes of the plan are improved beside it.
         rival_noise: the largest spread of those changes, as a share of half the control range.
         good_enough: there are no rivals while the running cost at the plan's end is below this.
-        polish: iterations that each replan's winner then gets on the true dynamics.
-        ramp: the metres over which a contact sets in, in the model that it plans on.
-        substeps: how many steps of damped Euler make one of that model's; 0 keeps the true
-            integrator.
+        ramp: the metres over which a contact sets in, in the model that gives the cost to go.
         moment: an error in a position counts as one in a speed that lasts so long.
         speed: a factor on the error in the speed along the ground.
         trunk: a factor on the error in the trunk's pose.
         controls: the weight on leaving the cycle's controls by half their range.
         bounds: a factor on the task's `Bounds`, which are widened to hold the cycle.
         final_weight: the last state counts for so many twentieths of a second.
+        cost_to_go: a factor on what the last state's error would cost from there on, by LQR.
         lead_in: how long the task's planner has the robot on its feet before it hands over.
         lost: the task's planner takes over once the trunk is this many radians from every tilt of
             the cycle, or a third as many of the robot's sizes from its heights.
@@ -49,15 +47,14 @@ class Following:
     rivals: int = 0
     rival_noise: float = 0.5
     good_enough: float = 0.02
-    polish: int = 0
-    ramp: float = 0.0
-    substeps: int = 0
+    ramp: float = 0.01
     moment: float = 0.06
     speed: float = 2.0
     trunk: float = 1.0
-    controls: float = 0.3
-    bounds: float = 0.3
+    controls: float = 0.1
+    bounds: float = 3.0
     final_weight: float = 3.0
+    cost_to_go: float = 1.0
     lead_in: float = 0.5
     lost: float = 0.8
 

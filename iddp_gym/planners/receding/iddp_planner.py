@@ -51,7 +51,8 @@ class IDDPPlanner(Planner):
         }
         law = best.law
         plan = functools.partial(plan_of, chosen.dynamics, law, chosen.costs, **report)
-        return Planned(start.step, law, law.states, (chosen, self._shape), plan), record
+        is_exact = chosen.dynamics is self._exact
+        return Planned(start.step, law, law.states, (chosen, self._shape), plan, is_exact), record
 
     def _load_kernels(self) -> None:
         """A tiny replan, so that compiling or loading does not fall into the first real one."""

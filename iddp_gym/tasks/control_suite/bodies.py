@@ -13,6 +13,7 @@ from iddp_gym.costs import (
     BodyAxis,
     Bounds,
     CenterOfMass,
+    Control,
     JointPositions,
     JointSpeeds,
     Position,
@@ -193,6 +194,8 @@ def _aligned(body: str, axis: tuple[float, float, float], most: float) -> Constr
     return Constraint(BodyAxis(body, axis, axis=axis, name=f"axis {axis}"), -most, most)
 
 
+# The humanoid loses a fifth of its reward, which is about 0.7, for each unit of the mean square.
+_SMALL_CONTROL = Control(0.7 / 5 / 21, name="effort")
 # The reward is 1 from the speed that is paid in full. The pay is its slope below that.
 RACES = {
     "dm_control/cheetah-run-v0": Race(1 / 10, [], top_speed=10.0),
@@ -201,7 +204,7 @@ RACES = {
         5 / 6 / 8, [], [_above("body:torso", 1.15), _aligned("torso", _UP, 0.6)], 8.0
     ),
     "dm_control/humanoid-run-v0": Race(
-        5 / 6 / 10, [], [_above("body:head", 1.33), _aligned("torso", _UP, 0.5)], 10.0
+        5 / 6 / 10, [_SMALL_CONTROL], [_above("body:head", 1.33), _aligned("torso", _UP, 0.5)], 10.0
     ),
     "dm_control/quadruped-run-v0": Race(
         1 / 5, [], [_aligned("torso", _UP, 0.4), _aligned("torso", (1.0, 0, 0), 0.4)], 5.0

@@ -7,11 +7,13 @@ from iddp_gym.tasks.declaration import Declaration, cost_of
 
 
 def _acrobot(model: RobotModel) -> Cost:
-    reach = Position("tip", relative_to="target", norm=L2(0.3), name="reach")
-    calm = JointSpeeds(model.joint_names, weights=0.003, name="calm")
-    # Folding up brings the tip nearer too, but there is no way on from there.
-    elbow = Bounds(JointPositions("elbow"), -2.0, 2.0, 2.0, name="elbow")
-    return cost_of(0.01, (20, [reach, elbow]), (200, [calm]))
+    reach = Position("tip", weights=1.8, relative_to="target", norm=L2(0.3), name="reach")
+    calm = JointSpeeds(model.joint_names, weights=0.0001, name="calm")
+    # Folding up brings the tip nearer too, but only a swing raises the upper arm.
+    arm = BodyAxis("upper_arm", weights=1.0, name="arm")
+    # Whirling the elbow gains energy fastest, so this is off. Users' presets may name it.
+    elbow = Bounds(JointPositions("elbow"), -2.0, 2.0, 0.0, name="elbow")
+    return cost_of(0.036, (20, [reach, elbow, arm]), (200, [calm]))
 
 
 def _ball_in_cup(model: RobotModel) -> Cost:
@@ -69,7 +71,9 @@ DECLARED = (
         "dm_control.suite.acrobot.Balance",
         _acrobot,
         step=0.01,
-        settings=_SEARCH_WIDELY | {"stride": 2, "substeps": 1, "horizon": 150, "replan_every": 4},
+        settings=_SEARCH_WIDELY
+        | {"stride": 2, "substeps": 1, "horizon": 130, "replan_every": 4, "iterations": 19}
+        | {"final_weight": 0.1, "rival_hold": 20, "good_enough": 0.014},
     ),
     Declaration(
         "dm_control/ball_in_cup-catch-v0",
@@ -77,7 +81,9 @@ DECLARED = (
         _ball_in_cup,
         step=0.02,
         settings=_SEARCH_WIDELY
-        | {"substeps": 4, "horizon": 40, "replan_every": 3, "rival_hold": 6, "good_enough": 0.15},
+        | {"substeps": 4, "horizon": 30, "replan_every": 2, "rival_hold": 6, "good_enough": 0.15}
+        # Only a hard jerk throws the ball, and no derivative leads there from hanging.
+        | {"rivals": 16, "rival_noise": 3.0, "detours": True},
     ),
     Declaration(
         "dm_control/cartpole-swingup-v0",
