@@ -25,8 +25,10 @@ ROOT = Path(__file__).parent.parent
 SPEEDS = 0.5, 1.0, 2.0
 # Factors on gravity, on the masses, and on the motors.
 ALTERED = [
-    ("HalfCheetah-v5", 0.7, 1.0, 1.2),
+    ("Hopper-v5", 1.2, 1.0, 1.0),
+    ("Walker2d-v5", 1.0, 1.2, 0.9),
     ("HalfCheetah-v5", 1.0, 1.3, 0.8),
+    ("Ant-v5", 0.8, 1.0, 1.2),
 ]
 
 

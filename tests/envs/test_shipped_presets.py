@@ -15,7 +15,6 @@ LONGER = {
     "Hopper-v5": 30,
     "Humanoid-v5": 55,
     "Pusher-v5": 100,
-    "acrobot-swingup-v0": 120,
     "hopper-stand-v0": 50,
 }
 

@@ -87,7 +87,7 @@ def _ant(model: RobotModel) -> Cost:
 
 def _humanoid(model: RobotModel) -> Cost:
     limbs, planar = model.joint_names[1:], (1.4, 0.4, 0, 0, 0, 0)
-    speed = JointSpeeds("root", (2.4, 0, 0, 0, 0, 0), planar, norm=SmoothAbs(1.0), name="speed")
+    speed = JointSpeeds("root", (2.6, 0, 0, 0, 0, 0), planar, norm=SmoothAbs(1.0), name="speed")
     calm = [0, 0] + [0.004] * 4 + [0.0004] * len(limbs)
     heights = (-_ANY, -_ANY, 1.15), (_ANY, _ANY, 1.6)
     posture = [
@@ -101,7 +101,7 @@ def _humanoid(model: RobotModel) -> Cost:
         *(BodyAxis(shin, weights=0.1, name=shin) for shin in ("left_shin", "right_shin")),
     ]
     calmness = JointSpeeds(model.joint_names, weights=calm, name="calm")
-    return cost_of(0.6, (1, [speed]), (10, [calmness]), (14, posture))
+    return cost_of(0.8, (1, [speed]), (10, [calmness]), (14, posture))
 
 
 def _swimmer(model: RobotModel) -> Cost:
@@ -163,7 +163,7 @@ DECLARED = (
         _humanoid,
         step=0.015,
         settings=_EULER
-        | {"stride": 2, "substeps": 2, "horizon": 20, "iterations": 4, "R": 0.25}
+        | {"stride": 2, "substeps": 2, "horizon": 17, "iterations": 4, "R": 0.25}
         | {"regularization": 0.003, "rescue": 32},
     ),
     Declaration(
