@@ -34,11 +34,14 @@ def measure(env_id: str, mode: str, count: int | None) -> str:
     policy = policy_for(env_id, env, mode)
     seeds = range(1000, 1000 + (count or (50 if env_id in ("Reacher-v5", "Pusher-v5") else 5)))
     first = ig.evaluate(policy, env, seeds[:1]).episodes[0]
-    returns = [first.episode_return]
+    episodes = [first]
     if seeds[1:]:
-        returns.extend(ig.evaluate(policy, env, seeds[1:], workers=available_cores()).returns)
+        episodes += ig.evaluate(policy, env, seeds[1:], workers=available_cores()).episodes
+    returns = [each.episode_return for each in episodes]
+    falls = sum(each.steps < policy.task.steps for each in episodes)
     factor = first.steps * policy.tick / first.policy_seconds
-    return f"| {env.spec.id} | {np.mean(returns):,.1f} | {min(returns):,.1f} | {factor:.2f} |"
+    figures = f"{np.mean(returns):,.1f} | {min(returns):,.1f} | {falls} | {factor:.2f}"
+    return f"| {env.spec.id} | {figures} |"
 
 
 def has_best(env_id: str) -> bool:
@@ -50,7 +53,7 @@ if __name__ == "__main__":
     mode = next((word for word in sys.argv[1:] if word in MODES), "realtime")
     count = next((int(word[6:]) for word in sys.argv[1:] if word.startswith("seeds=")), None)
     words = [w for w in sys.argv[1:] if w not in MODES and not w.startswith("seeds=")] or [""]
-    print("| Environment | Mean return | Least | Times real time |")
+    print("| Environment | Mean return | Least | Falls | Times real time |")
     for env_id in [*DECLARATIONS, QUADRUPED]:
         if any(word in env_id for word in words) and (mode != "best" or has_best(env_id)):
             print(measure(env_id, mode, count), flush=True)
