@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 
-import numba
 import numpy as np
 import pytest
 
@@ -14,11 +13,12 @@ from iddp_gym.compiled.cholesky import (
     cholesky_solve_columns,
     make_factor,
 )
+from iddp_gym.compiled.jit import kernel
 from iddp_gym.compiled.lanes import padded_zeros
 from iddp_gym.compiled.products import transposed_product
 
 
-@numba.njit
+@kernel
 def solve_both_ways(factor, changed, vector, columns):
     definite = cholesky(factor, changed)
     cholesky_solve(factor, vector)
@@ -26,7 +26,7 @@ def solve_both_ways(factor, changed, vector, columns):
     return definite
 
 
-@numba.njit
+@kernel
 def multiply(left, right, out):
     transposed_product(left, right, out, out)
 

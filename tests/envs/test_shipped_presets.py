@@ -12,9 +12,11 @@ SHIPPED = sorted(Path(ig.__file__).parent.glob("assets/presets/*.json"))
 STEPS = 15
 # At first these gain nothing on a robot that does not act, or pay for their effort.
 LONGER = {
+    "Ant-v5": 25,
     "Hopper-v5": 30,
     "Humanoid-v5": 55,
     "Pusher-v5": 100,
+    "Walker2d-v5": 60,
     "hopper-stand-v0": 50,
 }
 
